@@ -15,8 +15,9 @@ import numpy as np
 
 import mpqp
 from benchmarks.problems import MPC, sample
+from benchmarks.timing import heading, row
 from mpqp.arrays import FloatArray
-from tests.compiled import Compiled
+from tests.judges.compiled import Compiled
 
 POINTS = 100_000
 
@@ -30,9 +31,9 @@ def points_inside(solution: mpqp.Solution) -> FloatArray:
     return np.vstack(found)[:POINTS]
 
 
-def row(
+def measure(
     solution: mpqp.Solution, points: FloatArray, first_only: bool, dtype: Literal["double", "float"]
-) -> str:
+) -> list[str]:
     with tempfile.TemporaryDirectory() as directory:
         start = time.perf_counter()
         export = mpqp.export_c(solution, directory, outputs=[0] if first_only else None, dtype=dtype)
@@ -44,28 +45,42 @@ def row(
     if (codes < 0).any() or not error <= export.rounding_error:
         raise SystemExit(f"C and Python differ by {error}")
     call = min(timeit.repeat(lambda: compiled(points), number=1, repeat=5)) / len(points)
-    return (
-        f"{'first' if first_only else 'all'}, {dtype} | {export.pieces:,} | {export.table_bytes / 1000:,.0f} | "
-        f"{export.worst_case_operations:,} | {call * 1e9:,.0f} | {error:.0e} | {seconds:.1f}"
-    )
+    sizes = f"{export.pieces:,}", f"{export.table_bytes / 1000:,.0f}", f"{export.worst_case_operations:,}"
+    return [
+        f"{'first' if first_only else 'all'}, {dtype}",
+        *sizes,
+        f"{call * 1e9:,.0f}",
+        f"{error:.0e}",
+        f"{seconds:.1f}",
+    ]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problems", nargs="*", default=MPC, help="names in tests/problems")
     names = parser.parse_args().problems
-    print(
-        "| Problem | p | Regions | Outputs | Pieces | Tables, kB | Worst case | ns a call | Error | Export, s |"
+    heading(
+        "Problem",
+        "p",
+        "Regions",
+        "Outputs",
+        "Pieces",
+        "Tables, kB",
+        "Worst case",
+        "ns a call",
+        "Error",
+        "Export, s",
     )
-    print("|---" * 10 + "|")
     for name in names:
         solution = mpqp.solve(sample(name))
         points = points_inside(solution)
-        start = f"| {name} | {solution.problem.n_theta} | {len(solution.regions):,}"
+        start = name, solution.problem.n_theta, f"{len(solution.regions):,}"
         if name == names[0]:
-            row(solution, points, True, "double")  # The kernels compile or load here, outside the figures.
-        print(f"{start} | {row(solution, points, False, 'double')} |", flush=True)
-        print(f"{start} | {row(solution, points, True, 'float')} |", flush=True)
+            measure(
+                solution, points, True, "double"
+            )  # The kernels compile or load here, outside the figures.
+        row(*start, *measure(solution, points, False, "double"))
+        row(*start, *measure(solution, points, True, "float"))
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ import numpy as np
 
 import mpqp
 from benchmarks.problems import sample
+from benchmarks.timing import heading, row
 
 # The child reports its own peak, because the one that its parent can see starts from the parent's.
 COMMAND = """
@@ -27,7 +28,7 @@ sys.exit(code)
 
 def main() -> None:
     solution = mpqp.solve(problem := sample("integrators_2_10"))
-    print("| Rows | Seconds | Peak memory, MB |\n|---|---|---|")
+    heading("Rows", "Seconds", "Peak memory, MB")
     with tempfile.TemporaryDirectory() as directory:
         saved, table, answers = (Path(directory, name) for name in ("s.npz", "points.csv", "answers.csv"))
         solution.save(saved)
@@ -41,7 +42,7 @@ def main() -> None:
             seconds = time.perf_counter() - start
             written = np.loadtxt(answers, delimiter=",", skiprows=1, ndmin=2)
             np.testing.assert_array_equal(written[:, 3:-1], expected)
-            print(f"| {rows:,} | {seconds:.1f} | {peak / 1000:.0f} |", flush=True)
+            row(f"{rows:,}", f"{seconds:.1f}", f"{peak / 1000:.0f}")
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from collections import Counter
 
-from tests.oracle import check_generated
+from tests.judges.oracle import check_generated
 
 if __name__ == "__main__":
     outcomes, regions = Counter[str](), 0

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 
 import mpqp
 import visual
+from benchmarks.timing import heading, row
 
 TARGET_SECONDS = 3.0
 REGIONS = 10_000
@@ -49,14 +50,13 @@ def main() -> int:
         "polyhedra": (solid, {}),
     }
     seconds(arrangement(2, 5), "png")  # loads the kernels and the fonts
-    print("| Figure | Regions |", " | ".join(f"{kind.upper()}, s" for kind in FORMATS), "|")
-    print("|---" * (2 + len(FORMATS)) + "|")
+    heading("Figure", "Regions", *(f"{kind.upper()}, s" for kind in FORMATS))
     slow = []
     for name, (solution, options) in cases.items():
         if len(solution.regions) < REGIONS:
             raise SystemExit(f"{name}: only {len(solution.regions)} regions")
         times = {kind: seconds(solution, kind, **options) for kind in FORMATS}
-        print(f"| {name} | {len(solution.regions):,} |", " | ".join(f"{t:.2f}" for t in times.values()), "|")
+        row(name, f"{len(solution.regions):,}", *(f"{taken:.2f}" for taken in times.values()))
         slow += [f"{name} as {kind.upper()}" for kind, taken in times.items() if taken > TARGET_SECONDS]
     if slow:
         print(f"over {TARGET_SECONDS:g} s: {'; '.join(slow)}")

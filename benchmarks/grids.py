@@ -17,6 +17,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import crp
+from benchmarks.timing import heading, row
 
 GROUPS = {
     "paper": ["six-bus", "ieee44-1", "ieee44-2", "ieee448"],
@@ -97,13 +98,12 @@ def main() -> None:
     parser.add_argument("--time-limit", type=float, default=120.0, help="seconds for each case")
     arguments = parser.parse_args()
     rows = csv.DictReader(arguments.reference.read_text().splitlines() if arguments.reference else [])
-    references = {row["case"]: float(row["cost"]) for row in rows}
-    print("| " + " | ".join(COLUMNS) + " |\n" + "|---" * len(COLUMNS) + "|")
+    references = {line["case"]: float(line["cost"]) for line in rows}
+    heading(*COLUMNS)
     with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
         for name in arguments.cases:
             for case in GROUPS.get(name, [name]):
-                row = pool.submit(measure, case, references.get(case), arguments.time_limit).result()
-                print("| " + " | ".join(row) + " |", flush=True)
+                row(*pool.submit(measure, case, references.get(case), arguments.time_limit).result())
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from multiprocessing import get_context
 import mpqp
 from benchmarks.problems import sample
 from benchmarks.timing import heading, row, solve_seconds
-from tests.solved import assert_same_partition
+from tests.judges.solved import assert_same_partition
 
 PROBLEM = "masses_3_6"
 

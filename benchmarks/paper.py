@@ -11,7 +11,7 @@ from typing import Any
 
 import crp
 import visual
-from mpqp.command import save_figure
+from mpqp.cli.shell import save_figure
 
 _TABLES = {"six-bus": "Table I", "ieee44-1": "Table II", "ieee44-2": "Table II", "ieee448": "Table III"}
 _SAME_COST = 1e-6

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.io
 
 import mpqp
-from tests.solved import problem_named
+from tests.judges.solved import problem_named
 
 MPC = ("integrators_2_10", "integrators_3_8", "masses_2_6", "masses_3_3")
 

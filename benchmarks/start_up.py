@@ -9,7 +9,7 @@ import tempfile
 import time
 
 from benchmarks.timing import heading, row
-from tests.solved import PROBLEMS
+from tests.judges.solved import PROBLEMS
 
 PROGRAM = "import sys, mpqp; assert mpqp.solve(mpqp.read_problem(sys.argv[1])).primal([1, 1])[0] < 0"
 

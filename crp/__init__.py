@@ -9,8 +9,9 @@ from crp.grid import Branches, Buses, Generators, Grid, GridWarning, Interface, 
 from crp.joining import Tie, join
 from crp.partition import split
 from crp.readers.case import read_case
-from crp.result import Dispatch, Status
+from crp.result import Dispatch
 from crp.separate import coordinate
+from crp.status import Status
 from crp.walking import walk
 
 __all__ = [

@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.cluster.hierarchy import DisjointSet
 
-from crp.grid import Floats, Grid, Integers
+from crp.aliases import Floats, Integers
+from crp.grid import Grid
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)

@@ -17,7 +17,7 @@ from crp.readers.case import read_case
 from crp.report import describe_dispatch
 from crp.result import Dispatch
 from crp.systems import BY_NAME, IEEE_CASES
-from mpqp.command import NOT_SOLVED, SOLVED, Action, check_output, new_parser, positive, run, save_figure
+from mpqp.cli.shell import NOT_SOLVED, SOLVED, Action, check_output, new_parser, positive, run, save_figure
 
 _METHODS = ("crp", "jed", "lr", "med")
 _FIGURE_SUFFIXES = (".png", ".svg", ".pdf")

@@ -9,10 +9,11 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from crp.aliases import AreaLabel
 from crp.dispatching import dispatch
-from crp.grid import AreaLabel, Grid
+from crp.display import number, table
+from crp.grid import Grid
 from crp.partition import split
-from crp.report import number, table
 from crp.result import Dispatch
 from crp.systems import six_bus
 

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-if TYPE_CHECKING:
-    from crp.tables import Floats, Generators
+from crp.aliases import Floats
 
 # Points printed to a few digits make a straight stretch look slightly concave. A curve is the maximum of its
 # segments' lines, as in MATPOWER, and is accepted while that misses no point by more than this share of its
@@ -80,19 +79,27 @@ def _envelope(points: Floats, lower: float, upper: float) -> tuple[Floats, Float
     return np.r_[lower, starts[first + 1 : stop], upper], slopes[first:stop], intercepts[first]
 
 
-def split_into_blocks(generators: Generators) -> Blocks:
+def split_into_blocks(
+    curves: Iterable[Floats | None],
+    p_min_mw: Floats,
+    p_max_mw: Floats,
+    quadratic: Floats,
+    linear: Floats,
+    constant: float,
+) -> Blocks:
+    """The units' costs as blocks. `constant` is the sum of theirs."""
     rows: list[tuple[float, ...]] = []
-    constant = float(generators.constant.sum())
-    for unit, points in enumerate(generators.curve):
-        lower, upper = generators.p_min_mw[unit], generators.p_max_mw[unit]
-        linear = generators.linear[unit]
+    for unit, points in enumerate(curves):
+        lower, upper = p_min_mw[unit], p_max_mw[unit]
         if points is None:
-            rows.append((unit, lower, upper, generators.quadratic[unit], linear))
+            rows.append((unit, lower, upper, quadratic[unit], linear[unit]))
             continue
         edges, slopes, intercept = _envelope(points, lower, upper)
         constant += intercept
-        rows.append((unit, lower, edges[1], 0.0, linear + slopes[0]))
+        rows.append((unit, lower, edges[1], 0.0, linear[unit] + slopes[0]))
         widths = np.diff(edges[1:])
-        rows += [(unit, 0.0, width, 0.0, linear + s) for width, s in zip(widths, slopes[1:], strict=True)]
+        rows += [
+            (unit, 0.0, width, 0.0, linear[unit] + s) for width, s in zip(widths, slopes[1:], strict=True)
+        ]
     owner, lowers, uppers, quadratics, linears = np.array(rows).reshape(-1, 5).T.copy()
     return Blocks(owner.astype(np.int64), lowers, uppers, quadratics, linears, constant)

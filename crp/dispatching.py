@@ -8,16 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from crp.area.grid_area import GridArea
+from crp.baselines.jed import joint_dispatch
+from crp.baselines.lr import lagrangian_relaxation
+from crp.baselines.med import marginal_equivalent
 from crp.coordinator import Walk
 from crp.grid import Grid
-from crp.grid_area import GridArea
-from crp.jed import joint_dispatch
-from crp.lr import lagrangian_relaxation
-from crp.med import marginal_equivalent
 from crp.messages import Rows
 from crp.partition import split
-from crp.result import Dispatch, Status
+from crp.result import Dispatch
 from crp.settings import Settings
+from crp.status import Status
 from crp.tolerances import TOLERANCES
 
 # Buses × cost blocks. Above this, a region of a problem with no parameter is not worth its dense algebra.

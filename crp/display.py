@@ -1,40 +1,35 @@
-"""What a notebook shows of a dispatch."""
+"""Numbers and tables, as text and as HTML."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import astuple
+from math import isfinite
 from typing import Any
 
-from crp.report import number
-from crp.result import Dispatch
-from mpqp.display import html_table, html_text
+from mpqp.internal import html_table
 
 _MOST_ROWS = 15
 
 
-def dispatch_html(result: Dispatch) -> str:
-    facts = [str(result.status)]
-    if result.cost is not None:
-        facts.append(f"cost {number(result.cost)} $/h")
-    if result.lower_bound is not None:
-        facts.append(f"lower bound {number(result.lower_bound)} $/h")
-    if result.ledger is not None:
-        facts.append(f"rounds {result.rounds}, floats exchanged {result.floats_exchanged:,}")
-    title = f"{result.grid.name} by {result.method.upper()}"
-    parts = [f"<p><b>{html_text(title)}</b>: {html_text('; '.join(facts))}</p>"]
-    if result.message:
-        parts.append(f"<p>{html_text(result.message)}</p>")
-    parts.append(
-        _table(["area", "cost ($/h)", "generation (MW)", "demand (MW)", "export (MW)"], result.areas)
-    )
-    parts.append(_table(["tie-line from bus", "to bus", "flow (MW)"], result.tie_lines))
-    if units := _table(["bus", "area", "output (MW)"], result.generators):
-        parts.append(f"<details><summary>Generators</summary>{units}</details>")
-    return "".join(parts)
+def number(value: float | None, decimals: int = 2) -> str:
+    """Fixed decimals with no negative zero, and a dash for what is unknown."""
+    return f"{value:z.{decimals}f}" if value is not None and isfinite(value) else "-"
 
 
-def _table(header: list[str], records: Sequence[Any]) -> str:
+def table(header: Sequence[str], rows: Iterable[Sequence[object]], *, labels: int = 0) -> str:
+    """Aligned columns: the first `labels` of them to the left, and the others to the right."""
+    cells = [[printable(str(cell)) for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    template = "  ".join(f"{{:{'<' if k < labels else '>'}{width}}}" for k, width in enumerate(widths))
+    return "\n".join(template.format(*row).rstrip() for row in cells)
+
+
+def printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def records_html(header: list[str], records: Sequence[Any]) -> str:
     """The records' first fields, one for each heading."""
     rows = [
         [number(value) if isinstance(value, float) else value for value in astuple(record)[: len(header)]]

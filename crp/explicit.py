@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
 import mpqp
-from crp.grid import Floats, Grid, InvalidGrid
-from crp.local import AreaPart, LocalModel
+from crp.aliases import Floats
+from crp.area.local import AreaPart, LocalDispatch
+from crp.grid import Grid, InvalidGrid
 from crp.partition import split
-from crp.programs import minimise, square_root
+from crp.solvers.dense import minimise, square_root
 from crp.tolerances import TOLERANCES
 
 
@@ -26,7 +27,7 @@ class LoadMap:
     """
 
     def __init__(
-        self, grid: Grid, buses: tuple[int, ...], model: LocalModel, solution: mpqp.Solution
+        self, grid: Grid, buses: tuple[int, ...], model: LocalDispatch, solution: mpqp.Solution
     ) -> None:
         self.grid, self.buses, self.solution, self._model = grid, buses, solution, model
 
@@ -69,7 +70,7 @@ def load_map(grid: Grid, loads: Mapping[int, tuple[float, float]], **options: An
         export_per_theta=no_boundary,
         export_offset_mw=np.empty(0),
     )
-    model = LocalModel(whole, varies)
+    model = LocalDispatch(whole, varies)
     least, most = np.array(list(loads.values()), dtype=float).T
     names = [f"demand at bus {bus}" for bus in loads]
     problem = model.problem.replace(theta_lb=least, theta_ub=most, theta_names=names)

@@ -21,9 +21,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from crp.tables import Branches, Buses, Floats, Generators, Integers, InvalidGrid, Table
-
-AreaLabel = int | str
+from crp.aliases import AreaLabel, Floats, Integers
+from crp.tables import Branches, Buses, Generators, InvalidGrid, Table
 
 MAX_BUSES = 1_000_000
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from crp.grid import Floats
+from crp.aliases import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from crp.grid import AreaLabel, Branches, Buses, Generators, Grid, Interface, InvalidGrid
+from crp.aliases import AreaLabel
+from crp.grid import Branches, Buses, Generators, Grid, Interface, InvalidGrid
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crp.grid import Floats, Integers
+from crp.aliases import Floats, Integers
 from crp.tolerances import TOLERANCES
 
 

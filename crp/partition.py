@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 import mpqp
+from crp.aliases import AreaLabel
+from crp.area.local import AreaPart, LocalDispatch
 from crp.boundary import Boundary, boundary_of
-from crp.grid import AreaLabel, Grid, InvalidGrid
-from crp.local import AreaPart, LocalModel
+from crp.grid import Grid, InvalidGrid
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +26,7 @@ class Split:
         if not boundary.n_theta:
             raise InvalidGrid("the grid has no tie-line between areas, so it has no boundary state")
         return tuple(
-            LocalModel(part).problem.replace(
+            LocalDispatch(part).problem.replace(
                 A_theta=boundary.A, b_theta=boundary.b, theta_names=boundary.names
             )
             for part in self.parts

@@ -2,32 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from math import isfinite
 
 import numpy as np
 
+from crp.display import number, printable, table
 from crp.result import Dispatch
 
 # A longer table of units or ties is left out unless all tables are asked for.
 _SHORT_TABLE = 40
-
-
-def number(value: float | None, decimals: int = 2) -> str:
-    """Fixed decimals with no negative zero, and a dash for what is unknown."""
-    return f"{value:z.{decimals}f}" if value is not None and isfinite(value) else "-"
-
-
-def table(header: Sequence[str], rows: Iterable[Sequence[object]], *, labels: int = 0) -> str:
-    """Aligned columns: the first `labels` of them to the left, and the others to the right."""
-    cells = [[_printable(str(cell)) for cell in row] for row in (header, *rows)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    template = "  ".join(f"{{:{'<' if k < labels else '>'}{width}}}" for k, width in enumerate(widths))
-    return "\n".join(template.format(*row).rstrip() for row in cells)
-
-
-def _printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def describe_dispatch(result: Dispatch, *, full: bool = False) -> str:
@@ -41,7 +25,7 @@ def describe_dispatch(result: Dispatch, *, full: bool = False) -> str:
         lines.append(f"lower bound  {number(result.lower_bound)} $/h{gap}")
     if result.ledger is not None:
         lines.append(f"rounds       {result.rounds} ({result.floats_exchanged} floats exchanged)")
-    sections = ["\n".join(_printable(line) for line in lines if line)]
+    sections = ["\n".join(printable(line) for line in lines if line)]
     if result.cost is None:
         return sections[0]
     sections.append(_areas(result))

@@ -3,29 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass, field
-from enum import StrEnum
 from functools import cached_property
 from math import isfinite, nan
 from typing import Any
 
 import numpy as np
 
-from crp.grid import AreaLabel, Floats, Grid
+from crp.aliases import AreaLabel, Floats
+from crp.channel.ledger import Ledger
+from crp.display import number, records_html
+from crp.grid import Grid
 from crp.history import Round
-from crp.ledger import Ledger
-
-
-class Status(StrEnum):
-    OPTIMAL = "optimal"  # feasible, with a proved lower bound that meets the cost
-    CONVERGED = "converged"  # the method's own stopping test passed, which proves no optimum
-    INFEASIBLE = "infeasible"
-    UNBOUNDED = "unbounded"
-    ROUND_LIMIT = "round_limit"
-    TIME_LIMIT = "time_limit"
-    SUBPROBLEM_INFEASIBLE = "subproblem_infeasible"  # the method cannot go on; the grid may be feasible
-    STALLED = "stalled"  # the method has no new state to try, and has proved no optimum
-    AREA_LOST = "area_lost"  # an area in another process stopped answering
-    NUMERICAL_ERROR = "numerical_error"
+from crp.status import Status, relative_gap
+from mpqp.internal import html_text
 
 
 @dataclass(frozen=True)
@@ -137,9 +127,24 @@ class Dispatch:
         return _records(AreaTotal, labels, cost, generation, demand, generation - demand)
 
     def _repr_html_(self) -> str:
-        from crp.display import dispatch_html
-
-        return dispatch_html(self)
+        facts = [str(self.status)]
+        if self.cost is not None:
+            facts.append(f"cost {number(self.cost)} $/h")
+        if self.lower_bound is not None:
+            facts.append(f"lower bound {number(self.lower_bound)} $/h")
+        if self.ledger is not None:
+            facts.append(f"rounds {self.rounds}, floats exchanged {self.floats_exchanged:,}")
+        title = f"{self.grid.name} by {self.method.upper()}"
+        parts = [f"<p><b>{html_text(title)}</b>: {html_text('; '.join(facts))}</p>"]
+        if self.message:
+            parts.append(f"<p>{html_text(self.message)}</p>")
+        parts.append(
+            records_html(["area", "cost ($/h)", "generation (MW)", "demand (MW)", "export (MW)"], self.areas)
+        )
+        parts.append(records_html(["tie-line from bus", "to bus", "flow (MW)"], self.tie_lines))
+        if units := records_html(["bus", "area", "output (MW)"], self.generators):
+            parts.append(f"<details><summary>Generators</summary>{units}</details>")
+        return "".join(parts)
 
     def __repr__(self) -> str:
         cost = "" if self.cost is None else f", cost {self.cost:.2f} $/h"
@@ -152,10 +157,6 @@ class Dispatch:
         data |= _finite({name: getattr(self, name) for name in scalars})
         tables = ("areas", "generators", "tie_lines", "buses", "flows")
         return data | {name: [_finite(asdict(record)) for record in getattr(self, name)] for name in tables}
-
-
-def relative_gap(cost: float | None, lower_bound: float | None) -> float | None:
-    return None if cost is None or lower_bound is None else (cost - lower_bound) / max(abs(cost), 1.0)
 
 
 def _records(kind: type, *columns: np.ndarray) -> tuple[Any, ...]:

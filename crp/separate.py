@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from crp.aliases import AreaLabel
+from crp.area.grid_area import GridArea
+from crp.area.local import AreaPart
 from crp.coordinator import Walk
-from crp.grid import AreaLabel, Branches, Buses, Generators, Grid, Interface, InvalidGrid
-from crp.grid_area import GridArea
+from crp.grid import Branches, Buses, Generators, Grid, Interface, InvalidGrid
 from crp.joining import Tie, join
-from crp.local import AreaPart
 from crp.messages import Rows
 from crp.partition import split
 from crp.readers.case import PathName, read_case

@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from crp.actors import Actors
-from crp.coordinator import Coordinator, Walk
-from crp.grid import AreaLabel
-from crp.links import Channel, InProcess, Transport
+from crp.aliases import AreaLabel
+from crp.channel.actors import Actors
+from crp.channel.links import Channel, InProcess, Transport
+from crp.coordinator import Walk
+from crp.coordinator.loop import Coordinator
+from crp.coordinator.published import Published
+from crp.coordinator.robust import Robust
+from crp.coordinator.walk_state import Rule
 from crp.messages import Rows
-from crp.progress import Rule
-from crp.published import Published
-from crp.robust import Robust
 from mpqp.arrays import point
 
 _DEFAULT_MAX_ROUNDS = 1000

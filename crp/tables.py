@@ -14,10 +14,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from crp.aliases import Floats, Integers
 from crp.costs import Blocks, curve_fault, curve_lines, split_into_blocks
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
 
 # Above this, a float no longer holds every whole number.
 _LARGEST_LABEL = 2.0**53
@@ -210,7 +208,9 @@ class Generators(Table):
     @cached_property
     def blocks(self) -> Blocks:
         """The same costs without curves: one variable for each segment that a unit can reach."""
-        return split_into_blocks(self)
+        return split_into_blocks(
+            self.curve, self.p_min_mw, self.p_max_mw, self.quadratic, self.linear, float(self.constant.sum())
+        )
 
 
 @dataclass(frozen=True, eq=False, init=False)

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 import mpqp
-from crp.area import Area
-from crp.constraints import parameter_set
+from crp.area.area import Area
+from crp.area.constraints import parameter_limits
 from crp.coordinator import Walk
 from crp.messages import Rows
 from crp.settings import Settings
@@ -71,7 +71,7 @@ def _area(problem: mpqp.Problem) -> Area:
     unit = (in_theta[in_x > 0] / in_x[in_x > 0, None]).max(axis=0, initial=0)
     span = problem.theta_ub - problem.theta_lb
     unit = np.maximum(unit, np.divide(_LEAST_SPAN, span, out=np.zeros(len(span)), where=span > 0))
-    uses = np.vstack([in_theta, problem.Q_theta, problem.c_theta, parameter_set(problem).A])
+    uses = np.vstack([in_theta, problem.Q_theta, problem.c_theta, parameter_limits(problem).A])
     columns = np.flatnonzero(uses.any(axis=0))
     view = np.diag(np.where(unit > 0, unit, 1.0)[columns]) if len(columns) else np.zeros((1, 0))
     return Area(problem, columns, view)

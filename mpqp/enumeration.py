@@ -12,26 +12,25 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from mpqp.chart import Chart
-from mpqp.crews import Crew, ExecutorCrew, ThreadCrew
 from mpqp.errors import NumericalError
-from mpqp.finder import Finder
-from mpqp.frontier import Frontier
-from mpqp.kernels.crossing import NEGLIGIBLE, UNCROSSED, UNEXPLORED
-from mpqp.memory import affordable_bytes
-from mpqp.model import lay_out
-from mpqp.prepared import prepared
+from mpqp.polyhedra.table import NEGLIGIBLE, UNCROSSED, UNEXPLORED, blank_table
 from mpqp.problem import Problem, same_data
-from mpqp.progress import Progress
-from mpqp.reduction import reduce
+from mpqp.reduction.chart import Chart
+from mpqp.reduction.elimination import reduce
+from mpqp.search.finder import Finder
+from mpqp.search.frontier import Frontier
+from mpqp.search.memory import affordable_bytes
+from mpqp.search.prepared import prepared
+from mpqp.search.progress_bar import ProgressBar
+from mpqp.search.schedulers import ExecutorScheduler, Scheduler, ThreadScheduler
+from mpqp.search.standard_form import lay_out
+from mpqp.search.workspace import Workspace
 from mpqp.solution import Solution
 from mpqp.status import Status
-from mpqp.table import blank_table
 from mpqp.tolerances import LENIENCIES, Leniency
 from mpqp.verification.coverage import check_facets, check_overlaps
 from mpqp.verification.optimality import check_kkt
 from mpqp.verification.scaled import scaled
-from mpqp.workshop import Workshop
 
 DEFAULT_MAX_REGIONS = 5_000_000
 #: The most regions for which a result with slivers is checked unasked, which costs several times the search.
@@ -77,14 +76,17 @@ def solve(
     if resume is not None and not (isinstance(resume, Solution) and same_data(resume.problem, problem)):
         raise ValueError("resume must be a Solution of the same problem")
 
-    def explore(shop: Workshop, frontier: Frontier) -> Solution:
+    def explore(workspace: Workspace, frontier: Frontier) -> Solution:
         most = max_regions and max(max_regions, frontier.found)
         try:
-            with closing(_crew(shop, workers, executor)) as crew, closing(Progress(progress)) as bar:
-                reason = _search(frontier, crew, bar, most, deadline)
+            with (
+                closing(_scheduler(workspace, workers, executor)) as scheduler,
+                closing(ProgressBar(progress)) as bar,
+            ):
+                reason = _search(frontier, scheduler, bar, most, deadline)
         except KeyboardInterrupt:
-            raise Interrupted(problem, shop.model.chart, frontier) from None
-        return _conclude(problem, shop.model.chart, frontier, most, reason)
+            raise Interrupted(problem, workspace.form.chart, frontier) from None
+        return _conclude(problem, workspace.form.chart, frontier, most, reason)
 
     def afresh(leniency: Leniency) -> Solution:
         finder = Finder(reduced, leniency)
@@ -94,12 +96,12 @@ def solve(
                 return _without_regions(problem, reduced.chart, _why_empty(problem, leniency))
         except NumericalError:
             return _without_regions(problem, reduced.chart, Status.INCOMPLETE)
-        return explore(finder.shop, Frontier(finder.shop.model, seed.key))
+        return explore(finder.workspace, Frontier(finder.workspace.form, seed.key))
 
     # An incomplete solution may be wrong as well as short, so nothing is built on it.
     if resume is not None and resume.regions and resume.status != Status.INCOMPLETE:
-        shop = Workshop(lay_out(reduced, resume.chart))
-        solution = explore(shop, Frontier(shop.model, resume.table))
+        workspace = Workspace(lay_out(reduced, resume.chart))
+        solution = explore(workspace, Frontier(workspace.form, resume.table))
     else:
         solution = afresh(LENIENCIES[0])
     if solution.status == Status.INCOMPLETE:
@@ -116,24 +118,27 @@ def solve(
 
 
 def _search(
-    frontier: Frontier, crew: Crew, bar: Progress, max_regions: int | None, deadline: float
+    frontier: Frontier, scheduler: Scheduler, bar: ProgressBar, max_regions: int | None, deadline: float
 ) -> Status:
     """Work until nothing waits or a limit is met. Returns the status to give if facets are left unexplored."""
-    at_start, room = frontier.found, affordable_bytes() if max_regions == DEFAULT_MAX_REGIONS else np.inf
+    at_start, most_bytes = (
+        frontier.found,
+        affordable_bytes() if max_regions == DEFAULT_MAX_REGIONS else np.inf,
+    )
     while True:
         late = time.monotonic() > deadline
-        if (max_regions is not None and frontier.found > max_regions) or frontier.nbytes > room:
+        if (max_regions is not None and frontier.found > max_regions) or frontier.nbytes > most_bytes:
             return Status.REGION_LIMIT
         if late and frontier.found > at_start:  # every call gains something, so resuming comes to an end
             return Status.TIME_LIMIT
-        if not frontier.waiting and not crew.busy:
+        if not frontier.waiting and not scheduler.busy:
             frontier.review()
             if not frontier.waiting:
                 return Status.INCOMPLETE
-        while (ready := frontier.room_below(max_regions)) and crew.has_room:
-            job = frontier.next_job(crew.job_size(ready), new_first=late)
-            crew.give(job, more_to_come=ready > len(job.keys))
-        if result := crew.collect():
+        while (ready := frontier.wanted_below(max_regions)) and scheduler.has_capacity:
+            job = frontier.next_job(scheduler.job_size(ready), new_first=late)
+            scheduler.give(job, more_to_come=ready > len(job.keys))
+        if result := scheduler.collect():
             frontier.merge(*result)
         bar.show(frontier.found, frontier.waiting)
 
@@ -174,12 +179,12 @@ def _why_empty(problem: Problem, leniency: Leniency) -> Status:
     return Status.INFEASIBLE if Finder(reduce(costless), leniency).anywhere() is None else Status.UNBOUNDED
 
 
-def _crew(shop: Workshop, workers: int | None, executor: Executor | None) -> Crew:
+def _scheduler(workspace: Workspace, workers: int | None, executor: Executor | None) -> Scheduler:
     if workers is None:
         workers = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if executor is not None:
-        return ExecutorCrew(shop, workers, executor)
-    return ThreadCrew(shop, workers) if workers > 1 else Crew(shop)
+        return ExecutorScheduler(workspace, workers, executor)
+    return ThreadScheduler(workspace, workers) if workers > 1 else Scheduler(workspace)
 
 
 def _check_options(workers: object, executor: object, max_regions: object, time_limit: object) -> None:

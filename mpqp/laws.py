@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from mpqp.arrays import FloatArray, points
+from mpqp.display import latex
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +33,15 @@ class AffineLaw:
         return values[0] if single else values
 
     def _repr_latex_(self) -> str:
-        from mpqp.display import affine_latex
-
-        return affine_latex(self)
+        theta = latex.numbered(r"\theta", self.gain.shape[1])
+        rows = [
+            latex.linear(row, [*theta, ""]) for row in latex.clean(np.column_stack([self.gain, self.offset]))
+        ]
+        return (
+            r"$\displaystyle \theta \mapsto \begin{bmatrix}"
+            + r" \\ ".join(latex.shortened(rows))
+            + r"\end{bmatrix}$"
+        )
 
     def __repr__(self) -> str:
         return f"AffineLaw(gain={self.gain.tolist()}, offset={self.offset.tolist()})"
@@ -67,9 +74,13 @@ class QuadraticLaw:
         return float(values[0]) if single else values
 
     def _repr_latex_(self) -> str:
-        from mpqp.display import quadratic_latex
-
-        return quadratic_latex(self)
+        return (
+            r"$\displaystyle \theta \mapsto "
+            + latex.cost(
+                self.hessian, self.linear, self.constant, latex.numbered(r"\theta", len(self.hessian))
+            )
+            + "$"
+        )
 
     def __repr__(self) -> str:
         return f"QuadraticLaw(hessian={self.hessian.tolist()}, linear={self.linear.tolist()}, constant={self.constant})"

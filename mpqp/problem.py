@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from mpqp.arrays import FloatArray
+from mpqp.display import latex
 from mpqp.errors import InvalidProblem
 from mpqp.validation import AXES, labels, validated
 
@@ -167,9 +168,28 @@ class Problem:
         raise AttributeError(f"a Problem cannot be changed: use problem.replace({name}=...)")
 
     def _repr_latex_(self) -> str:
-        from mpqp.display import problem_latex
-
-        return problem_latex(self)
+        x, theta, glossary = latex.symbols(self.x_names, self.theta_names)
+        hessian = np.block([[self.Q, self.H], [self.H.T, self.Q_theta]])
+        cost = latex.quadratic(hessian, np.r_[self.c, self.c_theta], self.constant, x + theta)
+        constraints = [
+            *latex.relations(self.A, r"\le", self.F, self.b, x, theta),
+            *latex.relations(self.A_eq, "=", self.F_eq, self.b_eq, x, theta),
+            *latex.ranges(self.lb, self.ub, x),
+        ]
+        parameters = [
+            *latex.relations(self.A_theta, r"\le", np.empty((len(self.b_theta), 0)), self.b_theta, theta, []),
+            *latex.ranges(self.theta_lb, self.theta_ub, theta),
+        ]
+        title = [latex.words(self.name)] if self.name else []
+        return latex.blocks(
+            {
+                "problem": title,
+                "minimise": [cost],
+                "subject to": constraints,
+                "for": parameters,
+                "where": glossary,
+            }
+        )
 
     def __repr__(self) -> str:
         bounds = np.isfinite(self.lb).sum() + np.isfinite(self.ub).sum()

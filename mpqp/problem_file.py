@@ -12,7 +12,7 @@ import numpy as np
 
 from mpqp.errors import InvalidProblem
 from mpqp.problem import ARRAY_FIELDS, TEXT_FIELDS, Problem
-from mpqp.text import UnreadableFile, read_text
+from mpqp.textfiles.encodings import UnreadableFile, read_text
 
 _KEYS = ARRAY_FIELDS + TEXT_FIELDS
 _NAME_LISTS = ("x_names", "theta_names")

@@ -10,15 +10,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mpqp.arrays import FloatArray, point, points
-from mpqp.chart import Chart
+from mpqp.display import latex
 from mpqp.errors import NumericalError, OutsideDomain
-from mpqp.finder import Cut, Finder
 from mpqp.laws import AffineLaw, QuadraticLaw
-from mpqp.polyhedron import generators, largest_ball, normalised, slacks_at
-from mpqp.prepared import add_equality_duals, has_equalities, prepared
+from mpqp.polyhedra.generators import generators
+from mpqp.polyhedra.polyhedron import largest_ball, normalised, slacks_at
+from mpqp.polyhedra.table import RegionTable
 from mpqp.problem import Constraint, Problem
-from mpqp.table import RegionTable
+from mpqp.reduction.chart import Chart
+from mpqp.search.finder import Cut, Finder
+from mpqp.search.prepared import add_equality_duals, has_equalities, prepared
 from mpqp.tolerances import LENIENCIES
+
+_FACET_CAUSES = {"primal": "becomes active", "dual": "is released", "parameter": "bounds the parameters"}
 
 
 class Facet(NamedTuple):
@@ -141,9 +145,34 @@ class Region:
         return polytope.Polytope(self.A.copy(), self.b.copy())
 
     def _repr_latex_(self) -> str:
-        from mpqp.display import region_latex
-
-        return region_latex(self)
+        problem, cost = self.problem, self.cost
+        x, theta, glossary = latex.symbols(problem.x_names, problem.theta_names)
+        active = [latex.words(str(problem.constraint(number))) for number in self.active_set]
+        kinds = [problem.constraint(number).kind for number in range(problem.n_dual)]
+        numbers = sorted({*self.active_set, *(number for number, kind in enumerate(kinds) if kind == "A_eq")})
+        multipliers = [rf"\lambda_{{{latex.words(str(problem.constraint(number)))}}}" for number in numbers]
+        bounds = [
+            rf"{latex.linear(row, theta)} \le {latex.number(level)} \qquad"
+            + latex.words(f"({facet.constraint} {cause})")
+            for kind, cause in _FACET_CAUSES.items()
+            for row, level, facet in zip(latex.clean(self.A), latex.clean(self.b), self.facets, strict=True)
+            if facet.kind == kind
+        ]
+        flat = latex.relations(
+            latex.clean(self.A_eq), "=", np.empty((len(self.b_eq), 0)), self.b_eq, theta, []
+        )
+        return latex.blocks(
+            {
+                "active": [latex.joined(active, r",\ ", 2 * latex.MOST_TERMS) or r"\text{none}"],
+                "optimiser": latex.equations(x, self.primal.gain, self.primal.offset, theta),
+                "multipliers": latex.equations(
+                    multipliers, self.dual.gain[numbers], self.dual.offset[numbers], theta
+                ),
+                "cost": [latex.cost(cost.hessian, cost.linear, cost.constant, theta)],
+                "valid for": [*flat, *bounds] or [r"\text{all parameters}"],
+                "where": glossary,
+            }
+        )
 
     def __repr__(self) -> str:
         active = ", ".join(str(self.problem.constraint(number)) for number in self.active_set)
@@ -217,7 +246,7 @@ def _region_at(
         raise _outside(theta, np.zeros_like(theta), -1.0)
     answer = None
     while answer is None:
-        chart = finder.shop.model.chart
+        chart = finder.workspace.form.chart
         t, off = chart.coordinates(theta)
         if np.abs(off).max(initial=0.0) > chart.margin_at(t):
             worst = np.abs(off).argmax()

@@ -11,14 +11,16 @@ from typing import TYPE_CHECKING, Any, Literal, overload
 import numpy as np
 
 from mpqp.arrays import FloatArray, IntArray, points
-from mpqp.chart import Chart
+from mpqp.display import latex
+from mpqp.display.html import html_table, html_text
 from mpqp.errors import OutsideDomain
-from mpqp.locator import Locator
-from mpqp.prepared import add_equality_duals, has_equalities
+from mpqp.lookup.locator import Locator
+from mpqp.polyhedra.table import RegionTable
 from mpqp.problem import Problem
+from mpqp.reduction.chart import Chart
 from mpqp.region import Region
+from mpqp.search.prepared import add_equality_duals, has_equalities
 from mpqp.status import Status
-from mpqp.table import RegionTable
 
 if TYPE_CHECKING:
     from mpqp.verification import Report
@@ -137,9 +139,24 @@ class Solution:
         save(self, path)
 
     def _repr_html_(self) -> str:
-        from mpqp.display import solution_html
-
-        return solution_html(self)
+        problem, regions = self.problem, self.regions
+        rows = [
+            (
+                index,
+                ", ".join(str(problem.constraint(number)) for number in region.active_set) or "none",
+                len(region.b),
+                ", ".join(
+                    f"{value:z.4g}"
+                    for value in latex.clean(np.append(region.centre, min(region.radius, 1.0)))[:-1]
+                ),
+                f"{region.radius:.3g}",
+            )
+            for index, region in enumerate(regions[: latex.MOST_LINES])
+        ]
+        title = f"Solution of {problem.name}" if problem.name else "Solution"
+        facts = f"regions {len(regions):,}, variables {problem.n_x}, parameters {problem.n_theta}"
+        table = html_table(["region", "active constraints", "facets", "centre", "radius"], rows, len(regions))
+        return f"<p><b>{html_text(title)}</b>: {self.status}; {facts}</p>{table}"
 
     def __repr__(self) -> str:
         name = f" of {self.problem.name!r}" if self.problem.name else ""

@@ -10,16 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from mpqp.atomic import atomic_write
-from mpqp.box_tree import BoxTree, leaf_count
-from mpqp.chart import Chart
 from mpqp.errors import InvalidSolutionFile
-from mpqp.kernels.crossing import UNCROSSED, UNEXPLORED
+from mpqp.lookup.box_tree import BoxTree, leaf_count
+from mpqp.polyhedra.table import RAGGED, UNCROSSED, UNEXPLORED, RegionTable, owners
 from mpqp.problem import ARRAY_FIELDS, TEXT_FIELDS, Problem
-from mpqp.reduction import inequalities, parameter_set
+from mpqp.reduction.chart import Chart
+from mpqp.reduction.rows import inequalities, parameter_set
 from mpqp.solution import Solution
 from mpqp.status import Status
-from mpqp.table import RAGGED, RegionTable, owners
+from mpqp.textfiles.atomic import atomic_write
 from mpqp.tolerances import TOLERANCES, Leniency
 
 FORMAT, VERSION = "mpqp-solution", 1

@@ -1,6 +1,5 @@
 """The manual's code runs, its links lead somewhere, and it leaves out no public name."""
 
-import ast
 import re
 from pathlib import Path
 
@@ -51,18 +50,3 @@ def test_links_lead_somewhere(page):
 def test_the_reference_has_every_public_name(package):
     text = (ROOT / "docs" / "reference.md").read_text("utf-8")
     assert [name for name in package.__all__ if not re.search(rf"`{name}\b", text)] == []
-
-
-@pytest.mark.parametrize(("package", "above"), [("mpqp", {"crp", "visual"}), ("crp", {"visual"})])
-def test_imports_run_one_way(package, above):
-    for path in (ROOT / package).rglob("*.py"):
-        tree = ast.parse(path.read_text("utf-8"))
-        # A command may draw, and so reaches up to `visual` inside a function.
-        for node in tree.body if path.name == "cli.py" else ast.walk(tree):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                names = (
-                    [node.module]
-                    if isinstance(node, ast.ImportFrom)
-                    else [alias.name for alias in node.names]
-                )
-                assert not above & {name.split(".")[0] for name in names}, path

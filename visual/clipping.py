@@ -9,8 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from mpqp.arrays import BoolArray, FloatArray, IntArray
-from mpqp.polyhedron import normalised
-from mpqp.table import owners
+from mpqp.internal import normalised, owners
 
 # Lengths are in half-widths of the box.
 #: A corner this close to a plane is on it.

@@ -15,7 +15,7 @@ import mpqp
 from crp.boundary import Boundary
 from crp.partition import Split
 from mpqp.arrays import FloatArray
-from mpqp.kernels.crossing import BOUNDARY
+from mpqp.internal import BOUNDARY
 from visual.canvas import check_choice
 from visual.clipping import Polyhedra, Shapes, overlay
 from visual.section import regions_in

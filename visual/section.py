@@ -11,7 +11,7 @@ import numpy as np
 
 import mpqp
 from mpqp.arrays import FloatArray, IntArray, point
-from mpqp.table import owners
+from mpqp.internal import owners
 from visual.clipping import Polyhedra, Shapes
 from visual.view import NEGLIGIBLE, Coordinates, View, checked_window, position
 

@@ -13,7 +13,7 @@ import numpy as np
 from matplotlib.colors import Colormap, ListedColormap
 from matplotlib.rcsetup import cycler
 
-from mpqp.display import symbol
+from mpqp.internal import symbol
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ NEGLIGIBLE = 1e-9
 #: What reaches this far, in units of s, counts as unbounded.
 _HORIZON = 1e5
 #: In spans of the regions: the room for an unbounded side, and the strip shown of a large infeasible part.
-_OPEN_ROOM, _INFEASIBLE_ROOM = 0.5, 0.12
+_OPEN_PADDING, _INFEASIBLE_PADDING = 0.5, 0.12
 _MOST_HELD_NAMED = 4
 
 
@@ -154,10 +154,12 @@ class View:
         flat = span < np.sqrt(NEGLIGIBLE) * self._units[:, None]
         span = np.where(flat, 2 * self._units[:, None], span)
         gap = (allowed - window) * outward
-        room = np.where((whole * outward == np.inf) | flat, _OPEN_ROOM, _INFEASIBLE_ROOM) * span
-        room = np.where((gap <= reach * span) | flat & np.isfinite(gap), np.maximum(gap, 0.0), room)
-        room = np.where(flat & (room.sum(axis=1, keepdims=True) < NEGLIGIBLE * span), _OPEN_ROOM * span, room)
-        return window + room * outward
+        padding = np.where((whole * outward == np.inf) | flat, _OPEN_PADDING, _INFEASIBLE_PADDING) * span
+        padding = np.where((gap <= reach * span) | flat & np.isfinite(gap), np.maximum(gap, 0.0), padding)
+        padding = np.where(
+            flat & (padding.sum(axis=1, keepdims=True) < NEGLIGIBLE * span), _OPEN_PADDING * span, padding
+        )
+        return window + padding * outward
 
     def labels(self) -> list[str]:
         unit = f" ({self.coordinates.unit})" if self.coordinates.unit else ""

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from crp.grid import AreaLabel, InvalidGrid
-from mpqp.columns import read_columns
-from mpqp.numerals import parse_number
+from crp.aliases import AreaLabel
+from crp.grid import InvalidGrid
+from mpqp.textfiles.columns import read_columns
+from mpqp.textfiles.numerals import parse_number
 
 _BUS = ("bus", "bus_i", "bus_id", "bus_number", "bus_no", "node")
 _AREA = ("area", "bus_area", "area_id", "area_number", "area_name", "zone", "region")

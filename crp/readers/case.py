@@ -8,14 +8,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from crp.grid import AreaLabel, Grid, InvalidGrid
+from crp.aliases import AreaLabel
+from crp.grid import Grid, InvalidGrid
 from crp.readers.area_table import read_areas
 from crp.readers.m_file import parse_case
 from crp.readers.mat_file import load_case
 from crp.readers.matpower import grid_from_case
 from crp.readers.system_file import parse_system
 from crp.systems import BY_NAME, IEEE_CASES, ieee_case
-from mpqp.text import UnreadableFile, read_text
+from mpqp.textfiles.encodings import UnreadableFile, read_text
 
 MAX_FILE_BYTES = 500_000_000
 

@@ -13,7 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from crp.grid import MAX_BUSES, Floats, InvalidGrid
+from crp.aliases import Floats
+from crp.grid import MAX_BUSES, InvalidGrid
 from crp.readers.m_expressions import Unsupported, Variables, evaluate, evaluate_columns
 from crp.readers.m_statements import CONTINUED, Statement, count_lines, split_statements
 from crp.readers.matpower import IGNORED_FIELDS, MODEL_FIELDS, require_size

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from crp.grid import MAX_BUSES, Branches, Buses, Floats, Generators, Grid, GridWarning, InvalidGrid
+from crp.aliases import Floats
+from crp.grid import MAX_BUSES, Branches, Buses, Generators, Grid, GridWarning, InvalidGrid
 
 # The columns that the DC model reads, numbered from 1 as in MATPOWER's manual.
 _COLUMNS = {

@@ -6,7 +6,8 @@ import tomllib
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from crp.grid import AreaLabel, Grid, Interface, InvalidGrid
+from crp.aliases import AreaLabel
+from crp.grid import Grid, Interface, InvalidGrid
 from crp.joining import Tie, join
 
 _NUMBER, _LABEL = (int, float), (int, str)

@@ -14,15 +14,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpqp.arrays import IntArray
-from mpqp.atomic import atomic_write
 from mpqp.c_export.merging import merged
 from mpqp.c_export.pieces import Pieces, pieces_of
 from mpqp.c_export.source import MARK, literal, quoted, render
 from mpqp.c_export.tree import Tree, build_tree
-from mpqp.chart import Chart
 from mpqp.outputs import chosen_outputs
+from mpqp.polyhedra.table import owners
+from mpqp.reduction.chart import Chart
 from mpqp.status import Status
-from mpqp.table import owners
+from mpqp.textfiles.atomic import atomic_write
 from mpqp.tolerances import TOLERANCES
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mpqp.arrays import BoolArray, FloatArray, IntArray
 from mpqp.c_export.pieces import Pieces, Surveyor
-from mpqp.polyhedron import support
+from mpqp.polyhedra.polyhedron import support
 
 
 class _Piece(NamedTuple):

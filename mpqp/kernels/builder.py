@@ -36,7 +36,7 @@ REGULAR, TIED, THIN, INVALID = range(4)
 _ROUNDING = TOLERANCES.rounding
 
 
-class Bench(NamedTuple):
+class Candidate(NamedTuple):
     """One active set under study: its factors, its affine laws and its polyhedron."""
 
     factors: Factors
@@ -47,12 +47,12 @@ class Bench(NamedTuple):
 
 
 @inner
-def describe(program: Program, data: Parametric, bench: Bench, probe: Columns) -> tuple[int, int]:
-    """Solve for the laws of `bench.factors.key`, and put the rows that may bound its region in the cell.
+def describe(program: Program, data: Parametric, candidate: Candidate, probe: Columns) -> tuple[int, int]:
+    """Solve for the laws of `candidate.factors.key`, and put the rows that may bound its region in the cell.
 
     Returns the verdict and the number of rows.
     """
-    f, laws, cell, side = bench.factors, bench.laws, bench.cell, bench.side
+    f, laws, cell, side = candidate.factors, candidate.laws, candidate.cell, candidate.side
     d, m, values = len(cell.centre), len(program.G), laws.values
     if not factorise(program, f):
         return INVALID, 0
@@ -127,10 +127,10 @@ def measure(cell: Cell, count: int, given: int, distance: float) -> bool:
 
 
 @inner
-def build(program: Program, data: Parametric, bench: Bench, probe: Columns) -> tuple[int, int]:
+def build(program: Program, data: Parametric, candidate: Candidate, probe: Columns) -> tuple[int, int]:
     """`describe`, then `measure`."""
-    verdict, count = describe(program, data, bench, probe)
-    if verdict != INVALID and not measure(bench.cell, count, 0, data.distance):
+    verdict, count = describe(program, data, candidate, probe)
+    if verdict != INVALID and not measure(candidate.cell, count, 0, data.distance):
         return THIN, count
     return verdict, count
 

@@ -5,24 +5,16 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from mpqp.arrays import FloatArray, IntArray
-from mpqp.kernels.builder import REGULAR, THIN, Bench, build, describe, has_twin, measure
+from mpqp.kernels.builder import REGULAR, THIN, Candidate, build, describe, has_twin, measure
 from mpqp.kernels.callee import inner
-from mpqp.kernels.crossing import (
-    BOUNDARY,
-    FULL,
-    UNEXPLORED,
-    Crossing,
-    Neighbours,
-    cross_by_covering,
-    cross_carefully,
-    cross_plainly,
-)
+from mpqp.kernels.covering import cross_by_covering, cross_carefully
+from mpqp.kernels.crossing import FULL, Crossing, Neighbours, cross_plainly
 from mpqp.kernels.facets import FACET
 from mpqp.kernels.jit import entry
 from mpqp.kernels.kkt import Program, solve
 from mpqp.kernels.lanes import add_product, set_row
 from mpqp.kernels.pivoting import DIRECTION, GENERIC, LOST, NO_SOLUTION, VALUE, Parametric, aim, settle
-from mpqp.table import RegionTable
+from mpqp.polyhedra.table import BOUNDARY, UNEXPLORED, RegionTable
 
 
 class Units(NamedTuple):
@@ -45,28 +37,28 @@ class Output(NamedTuple):
     through: IntArray
 
 
-class Shop(NamedTuple):
+class Context(NamedTuple):
     """Everything that the builder reads and writes."""
 
     program: Program
     data: Parametric
     units: Units
-    bench: Bench
-    room: Crossing
+    candidate: Candidate
+    crossing: Crossing
     out: Output
 
 
 @entry
-def work(shop: Shop, keys: IntArray, wary: IntArray, prune: bool) -> tuple[int, int]:
+def work(context: Context, keys: IntArray, to_check: IntArray, prune: bool) -> tuple[int, int]:
     """`_expand` the keys or, given none, `_probe`. One entry point for both halves the time to compile them."""
-    return _expand(shop, keys, wary) if len(keys) else _probe(shop, prune)
+    return _expand(context, keys, to_check) if len(keys) else _probe(context, prune)
 
 
 @inner
-def _record(shop: Shop, count: int, at: int) -> None:
-    """Write the bench's region as region `at`, with every facet UNEXPLORED."""
-    program, units, bench, table = shop.program, shop.units, shop.bench, shop.out.table
-    f, laws, cell = bench.factors, bench.laws, bench.cell
+def _record(context: Context, count: int, at: int) -> None:
+    """Write the candidate's region as region `at`, with every facet UNEXPLORED."""
+    program, units, candidate, table = context.program, context.units, context.candidate, context.out.table
+    f, laws, cell = candidate.factors, candidate.laws, candidate.cell
     d, n = len(cell.centre), len(program.Q)
     for c in range(d):
         table.centre[at, c] = cell.centre[c]
@@ -99,69 +91,75 @@ def _record(shop: Shop, count: int, at: int) -> None:
 
 
 @inner
-def _expand(shop: Shop, keys: IntArray, wary: IntArray) -> tuple[int, int]:
+def _expand(context: Context, keys: IntArray, to_check: IntArray) -> tuple[int, int]:
     """Build the region of each key and cross its facets, until the keys or the room in the output run out.
 
-    `wary` is empty, or has for each key the rows whose facets to cross with care.
+    `to_check` is empty, or has for each key the rows whose facets to cross with care.
     Returns the number of keys dealt with and of regions among them.
     """
-    program, data, bench, room = shop.program, shop.data, shop.bench, shop.room
-    cell, table, found, regions = bench.cell, shop.out.table, shop.out.found, 0
+    program, data, candidate, crossing = context.program, context.data, context.candidate, context.crossing
+    cell, table, found, regions = candidate.cell, context.out.table, context.out.found, 0
     found.size[0] = 0
-    aim(data, room.probe, GENERIC, data.generic, 0.0)
+    aim(data, crossing.probe, GENERIC, data.generic, 0.0)
     for done in range(len(keys)):
         for word in range(keys.shape[1]):
-            bench.factors.key[word] = keys[done, word]
-        verdict, count = build(program, data, bench, room.probe)
+            candidate.factors.key[word] = keys[done, word]
+        verdict, count = build(program, data, candidate, crossing.probe)
         if verdict >= THIN:
             continue
         place, named = table.facet_start[regions], found.size[0]
         if place + count > len(table.facets):
             return done, regions
-        _record(shop, count, regions)
+        _record(context, count, regions)
         for facet in range(count):
             if cell.state[facet] != FACET:
                 continue
             before = found.size[0]
             row = cell.source[facet]
-            careful = len(wary) > 0 and (wary[done, row >> 6] >> (row & 63)) & 1 == 1
+            careful = len(to_check) > 0 and (to_check[done, row >> 6] >> (row & 63)) & 1 == 1
             if row >= program.n_rows:
                 outcome = BOUNDARY
             elif verdict == REGULAR and not has_twin(cell, count, facet, data.distance):
-                outcome = cross_plainly(program, data, bench, count, facet, careful, room, found)
+                outcome = cross_plainly(program, data, candidate, count, facet, careful, crossing, found)
             else:
-                outcome = cross_by_covering(program, data, bench, count, facet, -1, room, found)
+                outcome = cross_by_covering(program, data, candidate, count, facet, -1, crossing, found)
             if careful and outcome == UNEXPLORED:
-                outcome = cross_carefully(program, data, bench, count, facet, room, found, before)
+                outcome = cross_carefully(program, data, candidate, count, facet, crossing, found, before)
             if outcome == FULL:
                 found.size[0] = named
                 return done, regions
             for e in range(before, found.size[0]):
-                shop.out.through[e] = place
+                context.out.through[e] = place
             table.beyond[place] = outcome
             place += 1
-        shop.out.kept[regions] = done
+        context.out.kept[regions] = done
         regions += 1
     return len(keys), regions
 
 
 @inner
-def _probe(shop: Shop, prune: bool) -> tuple[int, int]:
-    """Pivot from the bench's active set to the one at `room.point`, leaning towards `room.normal`.
+def _probe(context: Context, prune: bool) -> tuple[int, int]:
+    """Pivot from the candidate's active set to the one at `crossing.point`, leaning towards `crossing.normal`.
 
-    Returns the outcome of `settle` and, with NO_SOLUTION, the row of `bench.laws.values` that proves it. A
+    Returns the outcome of `settle` and, with NO_SOLUTION, the row of `candidate.laws.values` that proves it. A
     region goes into the table with its verdict as the second result; a sliver keeps all its rows.
     """
-    program, data, bench, room, cell = shop.program, shop.data, shop.bench, shop.room, shop.bench.cell
-    aim(data, room.probe, VALUE, room.point, 1.0)
-    aim(data, room.probe, DIRECTION, room.normal, 0.0)
-    aim(data, room.probe, GENERIC, data.generic, 0.0)
-    outcome, witness = settle(program, data, bench.factors, room.probe, room.edge)
+    program, data, candidate, crossing, cell = (
+        context.program,
+        context.data,
+        context.candidate,
+        context.crossing,
+        context.candidate.cell,
+    )
+    aim(data, crossing.probe, VALUE, crossing.point, 1.0)
+    aim(data, crossing.probe, DIRECTION, crossing.normal, 0.0)
+    aim(data, crossing.probe, GENERIC, data.generic, 0.0)
+    outcome, witness = settle(program, data, candidate.factors, crossing.probe, crossing.edge)
     if outcome == NO_SOLUTION:
-        solve(program, bench.factors, bench.laws, len(cell.centre) + 1, data.value)
+        solve(program, candidate.factors, candidate.laws, len(cell.centre) + 1, data.value)
     if outcome >= NO_SOLUTION:
         return outcome, witness
-    verdict, count = describe(program, data, bench, room.probe)
+    verdict, count = describe(program, data, candidate, crossing.probe)
     if verdict > THIN:
         return LOST, -1
     if prune and not measure(cell, count, 0, data.distance):
@@ -169,5 +167,5 @@ def _probe(shop: Shop, prune: bool) -> tuple[int, int]:
     if verdict == THIN or not prune:
         for j in range(count):
             cell.state[j] = FACET
-    _record(shop, count, 0)
+    _record(context, count, 0)
     return outcome, verdict

@@ -18,7 +18,7 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 
 def _fingerprint() -> str:
     here = Path(__file__).parent
-    sources = [*sorted(here.glob("*.py")), here.parent / "tolerances.py"]
+    sources = [*sorted(here.glob("*.py")), here.parent / "tolerances.py", here.parent / "polyhedra/table.py"]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources if path.exists())).hexdigest()[:10]
 
 

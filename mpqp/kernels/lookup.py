@@ -13,7 +13,6 @@ import numpy as np
 
 from mpqp.arrays import FloatArray, IntArray
 from mpqp.kernels.callee import inline, inner, on_stack
-from mpqp.kernels.crossing import BOUNDARY, NEGLIGIBLE
 from mpqp.kernels.jit import entry
 from mpqp.kernels.lanes import (
     LANES,
@@ -30,6 +29,7 @@ from mpqp.kernels.lanes import (
     splat,
     store,
 )
+from mpqp.polyhedra.table import BOUNDARY, NEGLIGIBLE
 from mpqp.tolerances import TOLERANCES
 
 ORIGIN, GRID_LOWER, GRID_DENSITY, GRID_CELLS, MARGIN = range(5)

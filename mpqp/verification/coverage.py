@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from mpqp.arrays import FloatArray
-from mpqp.polyhedron import facet_middles, slacks_at
+from mpqp.polyhedra.polyhedron import facet_middles, slacks_at
+from mpqp.polyhedra.table import owners
 from mpqp.solution import Solution
-from mpqp.table import owners
 from mpqp.tolerances import TOLERANCES
 from mpqp.verification.report import Check
 from mpqp.verification.scaled import Scaled, region_laws
 
 #: A facet is probed if it is this many steps wide.
-_ROOM = 10
+_LEAST_WIDTH = 10
 #: Facets whose coefficients agree to this many decimals lie in one plane, and share a proof.
 _DECIMALS = 10
 #: Proofs are slow; once this many facets have none, the rest are not tried.
@@ -26,8 +26,8 @@ def check_facets(solution: Solution, data: Scaled) -> Check:
     middles, margins = facet_middles(table.facets, table.facet_start, table.centre)
     far = TOLERANCES.rounding * np.abs(middles).max(axis=1, initial=0.0)
     least = chart.distance + far
-    owner, wide = owners(table.facet_start), margins > _ROOM * least
-    steps = np.minimum(margins / _ROOM, TOLERANCES.stride * least)
+    owner, wide = owners(table.facet_start), margins > _LEAST_WIDTH * least
+    steps = np.minimum(margins / _LEAST_WIDTH, TOLERANCES.stride * least)
     outside = chart.theta(middles - steps[:, None] * table.facets[:, :-1])
     there = np.full(len(owner), -1)
     # The longest step clears slivers that were not kept; a shorter one finds a thin region at the domain's edge.

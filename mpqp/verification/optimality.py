@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mpqp.arrays import FloatArray
-from mpqp.polyhedron import supports
+from mpqp.polyhedra.polyhedron import supports
 from mpqp.solution import Solution
 from mpqp.tolerances import TOLERANCES
 from mpqp.verification.report import Check

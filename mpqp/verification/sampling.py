@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from mpqp.arrays import FloatArray, IntArray
-from mpqp.polyhedron import slacks_at
-from mpqp.prepared import prepared
+from mpqp.polyhedra.polyhedron import slacks_at
+from mpqp.search.prepared import prepared
 from mpqp.solution import Solution
 from mpqp.status import Status
 from mpqp.tolerances import TOLERANCES

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpqp.arrays import FloatArray, IntArray
-from mpqp.chart import Chart
-from mpqp.prepared import prepared
+from mpqp.polyhedra.table import RegionTable, owners
 from mpqp.problem import Problem
-from mpqp.reduction import Rows, denoised, equalities, inequalities, parameter_set, product
-from mpqp.table import RegionTable, owners
+from mpqp.reduction.chart import Chart
+from mpqp.reduction.elimination import denoised, product
+from mpqp.reduction.rows import Rows, equalities, inequalities, parameter_set
+from mpqp.search.prepared import prepared
 from mpqp.tolerances import TOLERANCES
 
 

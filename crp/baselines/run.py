@@ -1,0 +1,60 @@
+"""What the two baselines share: how a run is counted, and how it ends."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from crp.aliases import Floats
+from crp.baselines.jed import plain_infeasibility
+from crp.channel.ledger import Ledger
+from crp.grid import Grid
+from crp.history import Round
+from crp.result import Dispatch
+from crp.status import Status
+
+
+class BaselineFailure(Exception):
+    """A baseline stopped without a dispatch. It reaches the user as a status."""
+
+    def __init__(self, status: Status, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class Agreement(NamedTuple):
+    """The dispatch on which the areas settled."""
+
+    p_mw: Floats
+    angle_deg: Floats
+    lmp: Floats
+    message: str
+
+
+def run_baseline(grid: Grid, method: str, iterate: Callable[[Ledger, list[Round]], Agreement]) -> Dispatch:
+    """`iterate` fills the ledger and the history as it goes, so that both survive a failure."""
+    ledger = Ledger()
+    history: list[Round] = []
+    try:
+        if fault := plain_infeasibility(grid):
+            raise BaselineFailure(Status.INFEASIBLE, fault)
+        agreed = iterate(ledger, history)
+        status, message = Status.CONVERGED, agreed.message
+    except BaselineFailure as failure:
+        agreed, status, message = None, failure.status, str(failure)
+    return Dispatch(
+        grid=grid,
+        method=method,
+        status=status,
+        message=message,
+        lower_bound=history[-1].lower_bound if history else None,
+        rounds=ledger.rounds,
+        floats_exchanged=ledger.floats,
+        p_mw=agreed.p_mw if agreed else None,
+        angle_deg=grid.anchored(agreed.angle_deg) if agreed else None,
+        lmp=np.where(grid.is_supplied, agreed.lmp, np.nan) if agreed else None,
+        history=tuple(history),
+        ledger=ledger,
+    )

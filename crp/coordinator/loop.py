@@ -1,0 +1,174 @@
+"""The coordinator's loop. It knows the limits on the boundary state, and what the areas tell it."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import mpqp
+from crp.aliases import Floats
+from crp.channel.ledger import Ledger
+from crp.channel.links import AreaLost, Channel
+from crp.coordinator.cost_model import CostModel, Feasible
+from crp.coordinator.walk_state import Rule, Stop, WalkState
+from crp.history import AreaRegion, Round
+from crp.messages import Introduction, Rows, Settlement
+from crp.solvers.dense import nearest
+from crp.status import Status, relative_gap
+
+_LIMITS_NAMED = 5
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Walk:
+    """How a walk ended. `theta` is the best feasible state, and `outcomes` holds each area's result there.
+
+    With no state to report, `theta` and `cost` are None and `outcomes` is empty.
+    """
+
+    status: Status
+    message: str
+    theta: Floats | None
+    lower_bound: float | None
+    outcomes: tuple[Any, ...] = field(repr=False)
+    history: tuple[Round, ...] = field(repr=False)
+    ledger: Ledger = field(repr=False)
+
+    @property
+    def cost(self) -> float | None:
+        return sum(outcome.cost for outcome in self.outcomes) if self.outcomes else None
+
+    @property
+    def gap(self) -> float | None:
+        """(cost − lower_bound) / max(|cost|, 1)."""
+        return relative_gap(self.cost, self.lower_bound)
+
+    @property
+    def rounds(self) -> int:
+        return self.ledger.rounds
+
+    @property
+    def floats_exchanged(self) -> int:
+        return self.ledger.floats
+
+
+class Coordinator:
+    def __init__(self, channel: Channel, limits: Rows, limit_names: Sequence[str]) -> None:
+        self._channel, self._limits, self._limit_names = channel, limits, limit_names
+        self._history: list[Round] = []
+        self._introductions: list[Introduction] = []
+        self._state: WalkState | None = None
+
+    def run(self, rule: Rule, start: Floats, max_rounds: int, deadline: float) -> Walk:
+        try:
+            return self._settle(self._walk(rule, start, max_rounds, deadline))
+        except mpqp.NumericalError as error:
+            return self._without_outcomes(Stop(Status.NUMERICAL_ERROR, str(error)))
+        except AreaLost as error:
+            return self._without_outcomes(Stop(Status.AREA_LOST, str(error)))
+
+    def _walk(self, rule: Rule, start: Floats, max_rounds: int, deadline: float) -> Stop:
+        self._introductions = self._channel.introductions()
+        model = CostModel(self._introductions, self._limits)
+        if stop := self._infeasibility(model):
+            return stop
+        for label, introduction in zip(self._channel.labels, self._introductions, strict=True):
+            if introduction.unbounded:
+                return Stop(
+                    Status.UNBOUNDED, f"the cost of area {label} has no minimum at any feasible state"
+                )
+        self._state = walk = WalkState(model, self._channel.labels)
+        z: Floats | Stop = _first_state(model, start)
+        while not isinstance(z, Stop):
+            done = len(self._history)
+            if done == max_rounds or (done and time.monotonic() > deadline):
+                status = Status.ROUND_LIMIT if done == max_rounds else Status.TIME_LIMIT
+                found = "" if walk.best else ", before any feasible state was found"
+                return Stop(status, f"stopped after round {done}{found}")
+            try:
+                replies = self._channel.ask(rule.queries(walk, z))
+            except mpqp.NumericalError as error:
+                return Stop(Status.NUMERICAL_ERROR, str(error))
+            master = walk.learn(z, replies)
+            if master is None and model.is_unbounded(model.latest(), z):
+                self._record(walk, z, master)
+                return Stop(Status.UNBOUNDED, "the cost falls without end as the boundary state moves out")
+            asked, z = z, rule.next_state(walk, master)
+            self._record(walk, asked, master)
+        if z.status is Status.STALLED and walk.best is None:
+            return self._infeasibility(model) or z
+        return z
+
+    def _infeasibility(self, model: CostModel) -> Stop | None:
+        culprits = model.culprits()
+        if culprits is None:
+            return None
+        limits, areas = culprits
+        names = [f"area {self._channel.labels[i]}" for i in areas]
+        names += [self._limit_names[k] for k in limits[:_LIMITS_NAMED]]
+        names += [f"{len(limits) - _LIMITS_NAMED} more limits"] * (len(limits) > _LIMITS_NAMED)
+        if len(names) == 1:
+            return Stop(Status.INFEASIBLE, f"no boundary state is feasible for {names[0]}")
+        return Stop(
+            Status.INFEASIBLE, f"no boundary state satisfies {', '.join(names[:-1])} and {names[-1]} together"
+        )
+
+    def _record(self, walk: WalkState, asked: Floats, master: Feasible | None) -> None:
+        space, regions = walk.model.space, []
+        parts = self._channel.labels, walk.model.latest(), self._introductions, space.theta_views
+        for label, piece, introduction, view in zip(*parts, strict=True):
+            rows, flat = piece.reply.region, introduction.equalities
+            regions.append(
+                AreaRegion(label, piece.reply.feasible, rows.A @ view, rows.b, flat.A @ view, flat.b)
+            )
+        self._history.append(
+            Round(
+                number=len(self._history) + 1,
+                cost=walk.best.cost if walk.best else None,
+                lower_bound=walk.lower_bound,
+                theta=space.theta(asked),
+                regions=tuple(regions),
+                optimum=space.theta(master.z) if master else None,
+            )
+        )
+
+    def _settle(self, stop: Stop) -> Walk:
+        walk = self._state
+        if walk is None or walk.best is None or stop.status is Status.UNBOUNDED:
+            return self._without_outcomes(stop)
+        best, prices = walk.best, walk.prices()
+        if prices is not None:
+            stop = Stop(Status.OPTIMAL)
+        theta = walk.model.space.theta(best.z)
+        settlements = [
+            Settlement(theta, piece.round, None if prices is None else prices[i])
+            for i, piece in enumerate(best.pieces)
+        ]
+        return self._finished(stop, theta, self._channel.settle(settlements))
+
+    def _without_outcomes(self, stop: Stop) -> Walk:
+        return self._finished(stop, None, ())
+
+    def _finished(self, stop: Stop, theta: Floats | None, outcomes: Sequence[Any]) -> Walk:
+        bounded = stop.status not in (Status.INFEASIBLE, Status.UNBOUNDED)
+        lower_bound = self._state.lower_bound if self._state and bounded else None
+        if outcomes and lower_bound is not None:
+            lower_bound = min(lower_bound, sum(outcome.cost for outcome in outcomes))
+        return Walk(
+            status=stop.status,
+            message=stop.message,
+            theta=theta,
+            lower_bound=lower_bound,
+            history=tuple(self._history),
+            ledger=self._channel.ledger,
+            outcomes=tuple(outcomes),
+        )
+
+
+def _first_state(model: CostModel, start: Floats) -> Floats:
+    """The state nearest to `start` that meets the limits and all that the introductions say."""
+    z, walls = model.space.nearest(start), model.walls()
+    inside = nearest(z, walls.A, walls.b)
+    return z if inside is None else inside

@@ -1,0 +1,70 @@
+"""The coordinator's coordinates z: the boundary states that meet every area's equalities."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from crp.aliases import Floats
+from crp.messages import Introduction, Rows
+from crp.tolerances import TOLERANCES
+
+
+class Space:
+    """θ = origin + basis @ z, and area i's state is offsets[i] + views[i] @ z.
+
+    The basis is scaled so that a step's length in z is its length in all the areas' coordinates together.
+    `clashing` lists the areas whose equalities contradict each other, if any do.
+    """
+
+    def __init__(self, introductions: Sequence[Introduction], n_theta: int) -> None:
+        self.theta_views = [each.view @ np.eye(n_theta)[each.columns] for each in introductions]
+        self._equalities = [each.equalities for each in introductions]
+        seen = np.vstack(self.theta_views)
+        metric = np.vstack([seen, np.eye(n_theta)[~seen.any(axis=0)]])
+        _, lengths, axes = np.linalg.svd(metric, full_matrices=False)
+        lengths[lengths <= TOLERANCES.rank * lengths.max(initial=0)] = 1
+        self._theta_per_unit, self._unit_per_theta = axes.T / lengths, lengths[:, None] * axes
+
+        parts = list(zip(self._equalities, self.theta_views, strict=True))
+        self._normals = np.vstack([rows.A @ view for rows, view in parts]) @ self._theta_per_unit
+        levels = np.concatenate([rows.b for rows in self._equalities])
+        left, strengths, right = np.linalg.svd(self._normals)
+        rank = int((strengths > 10 * TOLERANCES.rank).sum())
+        self._inverse = right[:rank].T / strengths[:rank] @ left[:, :rank].T
+        self._free = right[rank:].T
+        self.origin = self._theta_per_unit @ self._inverse @ levels
+        self.basis = self._theta_per_unit @ self._free
+        self.offsets = [view @ self.origin for view in self.theta_views]
+        self.views = [view @ self.basis for view in self.theta_views]
+        misses = self._by_area(np.abs(self._normals @ self._inverse @ levels - levels))
+        self.clashing = [i for i, miss in enumerate(misses) if (miss > TOLERANCES.membership).any()]
+
+    @property
+    def dimension(self) -> int:
+        return self.basis.shape[1]
+
+    def theta(self, z: Floats) -> Floats:
+        return self.origin + self.basis @ z
+
+    def nearest(self, theta: Floats) -> Floats:
+        return self._free.T @ self._unit_per_theta @ theta
+
+    def state(self, area: int, z: Floats) -> Floats:
+        return self.offsets[area] + self.views[area] @ z
+
+    def from_area(self, area: int, rows: Rows) -> Rows:
+        return Rows(rows.A @ self.views[area], rows.b - rows.A @ self.offsets[area])
+
+    def from_theta(self, rows: Rows) -> Rows:
+        return Rows(rows.A @ self.basis, rows.b - rows.A @ self.origin)
+
+    def balanced(self, prices: Sequence[Floats], limit_force: Floats) -> list[Floats]:
+        """Prices that balance along z, completed by the equalities' multipliers to balance along all of θ."""
+        force = limit_force + sum(price @ view for price, view in zip(prices, self.theta_views, strict=True))
+        multipliers = self._by_area(-force @ self._theta_per_unit @ self._inverse)
+        return [p + m @ rows.A for p, m, rows in zip(prices, multipliers, self._equalities, strict=True)]
+
+    def _by_area(self, per_equality: Floats) -> list[Floats]:
+        return np.split(per_equality, np.cumsum([len(rows.b) for rows in self._equalities])[:-1])

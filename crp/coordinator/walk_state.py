@@ -1,0 +1,100 @@
+"""The state of a walk between rounds, and what a step rule is."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from crp.aliases import AreaLabel, Floats
+from crp.coordinator.area_cost import Piece
+from crp.coordinator.cost_model import Bound, CostModel, Feasible
+from crp.messages import Query, Reply
+from crp.status import Status
+from crp.tolerances import TOLERANCES
+
+# The bound problem's box, in multiples of the farthest state that an area has answered for.
+_REACH = 100.0
+# The relative error to expect in the bound's prices, in multiples of the gap's square root.
+_PRICE_BLUR = 10.0
+
+
+@dataclass(frozen=True)
+class Stop:
+    """Why a rule ends the walk. Whatever it says, the walk is optimal if and only if the gap is closed."""
+
+    status: Status
+    message: str = ""
+
+
+class WalkState:
+    """The best feasible state and the best proved bound so far."""
+
+    def __init__(self, model: CostModel, labels: Sequence[AreaLabel]) -> None:
+        self.model, self.labels = model, labels
+        self.best: Feasible | None = None
+        self.proof: Bound | None = None
+        self._asked: list[Floats] = []
+
+    @property
+    def lower_bound(self) -> float | None:
+        if self.proof is None or self.gap < -TOLERANCES.gap:
+            return None
+        return min(self.proof.value, self.best.cost) if self.best else self.proof.value
+
+    @property
+    def gap(self) -> float:
+        if self.best is None or self.proof is None:
+            return np.inf
+        return (self.best.cost - self.proof.value) / max(abs(self.best.cost), 1.0)
+
+    def prices(self) -> list[Floats] | None:
+        """Each area's price, if the gap is closed. A bound clearly above the cost is no proof but an error."""
+        if self.proof is None or self.best is None or abs(self.gap) > TOLERANCES.gap:
+            return None
+        # The bound's prices are always valid, but on a curved cost they err by the square root of the gap.
+        # The master problem's are exact, but may be invalid at a kink: the former vouch for the latter.
+        exact = self.model.space.balanced(self.best.prices, self.best.limit_force)
+        proved = np.concatenate(self.proof.prices)
+        curved = any(len(piece.reply.curvature) for piece in self.best.pieces)
+        blur = _PRICE_BLUR * np.sqrt(abs(self.gap)) * np.linalg.norm(proved)
+        return (
+            exact if curved and np.linalg.norm(np.concatenate(exact) - proved) <= blur else self.proof.prices
+        )
+
+    def learn(self, z: Floats, replies: Sequence[Reply]) -> Feasible | None:
+        """Take in one round, and solve its master problem."""
+        self._asked.append(z)
+        for area, state, reply in zip(self.model.areas, self.model.states(z), replies, strict=True):
+            area.learn(state, reply)
+        if self.best:
+            self.model.touch(self.best.z)
+        return self.solve_master(self.model.latest(), z)
+
+    def was_asked(self, z: Floats) -> bool:
+        return any(np.linalg.norm(z - earlier) <= TOLERANCES.membership for earlier in self._asked)
+
+    def solve_master(self, pieces: Sequence[Piece], near: Floats) -> Feasible | None:
+        found = self.model.master(pieces, near)
+        if found is not None:
+            self.model.touch(found.z)
+            if self.best is None or found.cost < self.best.cost:
+                self.best = found
+        return found
+
+    def solve_bound(self) -> Bound | None:
+        extent = max(np.abs(piece.about).max() for piece in self.model.latest())
+        found = self.model.bound(self.best.z if self.best else self._asked[-1], _REACH * max(extent, 1.0))
+        if found is not None and found.proved and (self.proof is None or found.value >= self.proof.value):
+            self.proof = found
+        return found
+
+
+class Rule(Protocol):
+    def queries(self, walk: WalkState, z: Floats) -> list[Query]:
+        """What to ask each area about the state z."""
+
+    def next_state(self, walk: WalkState, master: Feasible | None) -> Floats | Stop:
+        """The state for the next round, after one whose master problem had the optimum `master`."""

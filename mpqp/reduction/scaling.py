@@ -1,0 +1,94 @@
+"""Units in which a problem's numbers are near one.
+
+The scales are a robust fit to the logarithms of the data. A change of units shifts those logarithms and the
+fit with them, so the scaled problem is the same whatever units it came in.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mpqp.arrays import BoolArray, FloatArray
+from mpqp.polyhedra.polyhedron import largest_ball, normalised, support
+from mpqp.tolerances import TOLERANCES
+
+# Constants only fix what the coefficients leave open: among them are "big M" limits that mean nothing.
+_CONSTANT_WEIGHT = 0.02
+_REWEIGHTINGS = 3
+# Tolerances grow with large numbers but do not shrink with small ones. So the unit of length stays within
+# this factor of the nearest constraint, unless that puts the typical one farther than `_FARTHEST`.
+_NEAREST, _FARTHEST = 1e2, 1e6
+#: An entry this far (in natural logarithm) from its row's largest is an outlier; `_FAINT` ones may be noise.
+_OUTLIER, _FAINT = 9.0, 1e-6
+_PADDING = 0.01
+
+
+def column_scales(rows: FloatArray, secondary: int = 0) -> FloatArray:
+    """A scale for each column of `rows` but the last, which holds constants. Rows may be scaled freely.
+
+    The constants of the last `secondary` rows set the unit of length only if no others do.
+    """
+    size = np.abs(rows)
+    largest = size[:, :-1].max(axis=1, initial=0.0)[:, None]
+    present = (size > TOLERANCES.noise * largest) & (largest > 0)
+    logs = np.log(size, out=np.zeros_like(size), where=present)
+    columns, misfit = _fit(logs, present, present)
+    # Where computed zeros came out as 1e-12, they can outvote the real entries. The sign is a fit that leaves
+    # outliers and yet pulls the user's units far apart; then see if it does better without the faint entries.
+    if misfit.max(initial=0.0) >= _OUTLIER and np.ptp(columns) > _OUTLIER:
+        faint = (size < _FAINT * largest) & (size < _FAINT * size.max(axis=0))
+        other, other_misfit = _fit(logs, present & ~faint, present)
+        if other_misfit.sum() < misfit.sum():
+            columns, present = other, present & ~faint
+    scales = np.exp(columns)
+
+    telling = present[:, -1].copy()
+    if telling[: len(rows) - secondary].any():
+        telling[len(rows) - secondary :] = False
+    if not telling.any():
+        return scales
+    distances = np.sort(size[telling, -1] / (size[telling, :-1] * scales).max(axis=1))
+    typical = distances[(len(distances) - 1) // 2]
+    return scales * min(typical, max(_NEAREST * distances[0], typical / _FARTHEST))
+
+
+def _fit(logs: FloatArray, used: BoolArray, present: BoolArray) -> tuple[FloatArray, FloatArray]:
+    """Column shifts that bring the `used` logs near their rows' means, and each entry's misfit up to `_OUTLIER`."""
+    base = used.astype(float)
+    base[:, -1] *= _CONSTANT_WEIGHT
+    columns, residual = np.zeros(logs.shape[1]), np.zeros(1)
+    ridge, empty = TOLERANCES.zero * np.eye(len(columns) - 1), ~used.any(axis=1, keepdims=True)
+    for _ in range(1 + _REWEIGHTINGS):  # least squares, reweighted towards least absolute values
+        weight = base / np.sqrt(1 + residual**2)
+        share = weight / (weight.sum(axis=1, keepdims=True) + empty)
+        centred = logs - (share * logs).sum(axis=1, keepdims=True)
+        laplacian = np.diag(weight.sum(axis=0)) - weight.T @ share
+        columns[:-1] = np.linalg.solve(laplacian[:-1, :-1] + ridge, -(weight * centred).sum(axis=0)[:-1])
+        residual = centred + columns - (share @ columns)[:, None]
+    scaled = logs + columns
+    top = scaled[:, :-1].max(axis=1, keepdims=True, where=present[:, :-1], initial=-np.inf)
+    return columns[:-1], np.minimum(np.abs(top - scaled), _OUTLIER) * present
+
+
+def bounding_box(slacks: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """A box around the set slacks @ [θ, 1] ≥ 0, exact if every row is a bound."""
+    p = slacks.shape[1] - 1
+    slopes, entries = slacks[:, :-1], np.count_nonzero(slacks[:, :-1], axis=1)
+    single = (slopes != 0) & (entries == 1)[:, None]
+    limits = np.divide(-slacks[:, -1:], slopes, out=np.zeros_like(slopes), where=single)
+    lower = limits.max(axis=0, where=single & (slopes > 0), initial=-np.inf)
+    upper = limits.min(axis=0, where=single & (slopes < 0), initial=np.inf)
+    if not (entries > 1).any():
+        return lower, upper
+
+    scales = column_scales(slacks)
+    rows = normalised(slacks[entries > 0] * np.append(scales, 1.0))
+    ball = largest_ball(rows, cap=1.0)
+    blur = TOLERANCES.zero * (1 + np.abs(ball.centre).max())
+    if ball.radius < -blur:
+        return lower, upper
+    high, low = support(rows, ball.centre, np.vstack([np.eye(p), -np.eye(p)])).reshape(2, p)
+    width = high + low
+    # A width that is only rounding says that the set is flat, not that it is worth magnifying.
+    padding = np.where(width > blur, _PADDING * np.where(np.isfinite(width), width, 1.0) + blur, 1.0)
+    return np.maximum(lower, -(low + padding) * scales), np.minimum(upper, (high + padding) * scales)

@@ -1,0 +1,162 @@
+"""Finding a region from a point, and on the way the subspace in which the problem can be solved.
+
+Where there is no solution, pivoting ends with a cut: a half-space that holds every solvable parameter. Cuts
+steer the search inwards, and cuts that leave no room between them show that the domain is flat.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mpqp.arrays import FloatArray, IntArray
+from mpqp.errors import NumericalError
+from mpqp.kernels.builder import THIN
+from mpqp.kernels.kkt import is_active
+from mpqp.kernels.pivoting import LOST, NO_SOLUTION
+from mpqp.polyhedra.polyhedron import largest_ball, normalised, slacks_at
+from mpqp.polyhedra.table import RegionTable
+from mpqp.reduction.elimination import Reduced, denoised
+from mpqp.search.standard_form import irregular, lay_out
+from mpqp.search.workspace import Workspace
+from mpqp.tolerances import TOLERANCES, Leniency
+
+
+class Found(NamedTuple):
+    table: RegionTable
+    key: IntArray
+    thin: bool
+
+
+class Cut(NamedTuple):
+    """slack @ [t, 1] ≥ 0 wherever there is a solution."""
+
+    slack: FloatArray
+
+
+class Finder:
+    """Remembers its last active set, and narrows its chart whenever it learns that the domain is flat."""
+
+    def __init__(self, reduced: Reduced, leniency: Leniency) -> None:
+        self._reduced = reduced
+        chart, pinned = reduced.chart.lenient(leniency), np.flatnonzero(reduced.upper - reduced.lower == 0)
+        conditions = reduced.conditions[reduced.conditions.any(axis=1)]
+        conditions = normalised(np.vstack([conditions, np.eye(chart.dimension + 1)[pinned]]))
+        self.contradictory = False
+        if len(conditions):
+            point, along, across = _subspace(conditions, None)
+            reach = chart.margin * (1 + np.abs(point).max())
+            self.contradictory = bool(np.abs(slacks_at(conditions, point)).max() > reach)
+            self.contradictory |= not conditions[:, :-1].any(axis=1).all()
+            chart = chart.restricted(point, along, across)
+        self.workspace = Workspace(lay_out(reduced, chart))
+
+    def near(self, t: FloatArray, direction: FloatArray, prune: bool) -> Found | Cut | None:
+        """The region at t, or a cut that t is clearly outside of. None if the chart changed: ask again."""
+        form = self.workspace.form
+        chart, d = form.chart, form.chart.dimension
+        margin = chart.margin_at(t)
+        point, inwards, cuts = t, form.data.generic, form.parameter_rows
+        for _ in range(self._patience()):
+            answer = self._probe(point, direction, inwards, prune)
+            if isinstance(answer, Found):
+                return answer
+            if not answer.slack[:-1].any() or slacks_at(answer.slack[None], t)[0] < -margin:
+                return answer
+            if point is not t and (cuts == answer.slack).all(axis=1).any():
+                break  # leaning away from this cut did not help
+
+            # t is on the domain's boundary. Lean into the cone of the cuts through it.
+            cuts = np.vstack([answer.slack, cuts[slacks_at(cuts, t) <= margin]])
+            slopes = cuts[:, :-1]
+            walls = np.column_stack([np.vstack([np.eye(d), -np.eye(d)]), np.ones(2 * d)])
+            ball = largest_ball(np.vstack([np.column_stack([slopes, np.zeros(len(cuts))]), walls]))
+            if ball.radius <= TOLERANCES.distance:
+                self._flatten(cuts[ball.touching[ball.touching < len(cuts)]])
+                return None
+            inwards = ball.centre + ball.radius / 2 * form.data.generic
+            inwards /= np.linalg.norm(inwards)
+            if (slopes @ direction).min() < -TOLERANCES.zero:
+                direction = np.zeros(d)
+            steps = -slacks_at(cuts, t) / (slopes @ inwards)
+            if steps.max() > TOLERANCES.stride * margin:
+                return Cut(cuts[steps.argmax()])
+            point = t + max(steps.max(), 0.0) * inwards
+        raise NumericalError("no way into the feasible parameters could be found from their boundary")
+
+    def anywhere(self) -> Found | None:
+        """A region thick enough to store; None if there is no solution for any parameter."""
+        if self.contradictory:
+            return None
+        cuts, slivers = self.workspace.form.parameter_rows, 0
+        for _ in range(self._patience()):
+            chart, d = self.workspace.form.chart, self.workspace.form.chart.dimension
+            if not cuts[:, :-1].any(axis=1).all():
+                return None
+            ball = largest_ball(cuts, cap=1.0)
+            if ball.radius < -chart.distance - TOLERANCES.rounding * np.abs(ball.centre).max(initial=0.0):
+                return None
+            answer = None
+            if slivers and ball.radius <= chart.margin:
+                self._flatten(cuts[ball.touching])
+            else:
+                aside = np.sin(irregular(np.arange(d) + slivers * d, 4) * 100)
+                point = ball.centre + min(slivers, 1) * ball.radius * aside / np.sqrt(max(d, 1))
+                answer = self.near(point, np.zeros(d), prune=True)
+            if answer is None:
+                cuts = self.workspace.form.parameter_rows
+            elif isinstance(answer, Cut):
+                cuts = np.vstack([cuts, answer.slack])
+            elif answer.thin:
+                slivers += 1
+            else:
+                return answer
+        raise NumericalError("no region thicker than the tolerance could be found")
+
+    def _patience(self) -> int:
+        return 500 + 50 * self.workspace.form.chart.dimension
+
+    def _probe(self, t: FloatArray, direction: FloatArray, generic: FloatArray, prune: bool) -> Found | Cut:
+        workspace = self.workspace
+        candidate, chart = workspace.candidate, workspace.form.chart
+        # If rounding defeats the pivoting, start afresh, then trust smaller values, then ask right beside t.
+        for step, caution in (
+            (0.0, 1.0),
+            (0.0, 1.0),
+            (0.0, 0.01),
+            (chart.distance, 0.01),
+            (chart.margin, 0.001),
+        ):
+            outcome, detail = workspace.probe(t + step * generic, direction, generic, caution, prune)
+            if outcome == NO_SOLUTION:
+                slack = candidate.laws.values[:, detail].copy()
+                if detail < workspace.form.program.n_rows:
+                    noise = candidate.laws.noise[is_active(candidate.factors.key, detail)]
+                    slack[:-1] *= (np.abs(slack[:-1]) > noise[: len(t)]).any()
+                if slack[:-1].any() or slack[-1] < 0:
+                    return Cut(normalised(slack[None])[0])
+            elif outcome != LOST:
+                table = workspace.probed_region()
+                reach = TOLERANCES.stride * (
+                    chart.distance + TOLERANCES.rounding * np.abs(t).max(initial=0.0)
+                )
+                if slacks_at(table.facets, t).min(initial=0.0) >= -reach:
+                    return Found(table, candidate.factors.key.copy(), detail == THIN)
+            candidate.factors.key[:] = workspace.form.start
+        raise NumericalError("the optimal active set could not be found: the problem is too ill-conditioned")
+
+    def _flatten(self, opposed: FloatArray) -> None:
+        """Narrow the chart to where some cuts, which have one dependence among them, are all zero."""
+        if len(opposed) < 2:
+            raise NumericalError("the feasible parameters are too thin to tell whether they are flat")
+        chart = self.workspace.form.chart.restricted(*_subspace(opposed, len(opposed) - 1))
+        self.workspace = Workspace(lay_out(self._reduced, chart))
+
+
+def _subspace(rows: FloatArray, most: int | None) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The nearest point where rows @ [t, 1] = 0, and orthonormal rows along and across that set."""
+    left, sizes, axes = np.linalg.svd(rows[:, :-1])
+    rank = int((sizes[:most] > TOLERANCES.distance).sum())
+    point = -(rows[:, -1] @ left[:, :rank] / sizes[:rank]) @ axes[:rank]
+    return point, denoised(axes[rank:]), denoised(axes[:rank])

@@ -1,0 +1,105 @@
+"""The memory that the region builder works in, and the calls that set it going."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mpqp.arrays import FloatArray, IntArray
+from mpqp.kernels.builder import Candidate
+from mpqp.kernels.crossing import Crossing, Neighbours
+from mpqp.kernels.exchange import new_edge
+from mpqp.kernels.expansion import Context, Output, work
+from mpqp.kernels.kkt import new_columns, new_factors
+from mpqp.kernels.lanes import lane_matrix
+from mpqp.kernels.pivoting import LOOSEN, PROBE_COLUMNS, TILT
+from mpqp.kernels.simplex import new_cell
+from mpqp.polyhedra.table import RegionTable, blank_table, first_regions
+from mpqp.search.standard_form import StandardForm
+
+#: Rows that may cut a facet into pieces at one time, for each dimension.
+_CUTS = 256
+
+
+class Batch(NamedTuple):
+    """The regions of some active sets, and the active sets beyond their facets."""
+
+    #: How many of the given active sets were dealt with, and which of them have a region in `table`.
+    done: int
+    kept: IntArray
+    table: RegionTable
+    neighbours: IntArray
+    #: The row of `table.facets` that each neighbour lies beyond.
+    through: IntArray
+
+
+class Workspace:
+    """For one thread at a time."""
+
+    def __init__(self, form: StandardForm) -> None:
+        self.form = form
+        self.candidate = self._new_candidate()
+        self.candidate.factors.key[:] = form.start
+        n, m, d = len(form.program.Q), len(form.program.G), form.chart.dimension
+        probe, cuts = new_columns(n, m, PROBE_COLUMNS), _CUTS * min(d + 1, 12)
+        probe.h[:, TILT], probe.g[LOOSEN, :m] = form.tilt, form.loosen
+        probe.unit[:, TILT], probe.unit[:, LOOSEN] = (0.0, 1.0), (1.0, 0.0)
+        self.crossing = Crossing(
+            probe=probe,
+            edge=new_edge(n, m),
+            piece=new_cell(d, 2 * m + cuts),
+            beyond=self._new_candidate(),
+            cuts=np.empty((d + 1, 2 * cuts)),
+            parent=np.empty(2 * cuts, np.int64),
+            pending=np.empty(2 * cuts, np.int64),
+            point=np.zeros(d),
+            normal=np.zeros(d),
+        )
+        self._reserve(1, m)
+
+    def expand(self, keys: IntArray, to_check: IntArray) -> list[Batch]:
+        """Build the regions of `keys` and name their neighbours."""
+        batches = []
+        if len(keys) > len(self._context.out.kept):
+            regions = max(len(keys), 4 * len(self._context.out.kept), 64)
+            self._reserve(regions, len(self.form.program.G) + regions * 4 * (self.form.chart.dimension + 1))
+        while len(keys):
+            done, regions = work(self._context, keys, to_check, True)
+            table, kept, found, through = self._context.out
+            named = found.size[0]
+            neighbours = found.keys[:named].copy(), through[:named].copy()
+            batches.append(Batch(done, kept[:regions].copy(), first_regions(table, regions), *neighbours))
+            keys, to_check = keys[done:], to_check[done:]
+            if len(keys):
+                self._reserve(len(kept), 2 * len(through) + 1)
+        return batches
+
+    def probe(
+        self, t: FloatArray, direction: FloatArray, generic: FloatArray, caution: float, prune: bool
+    ) -> tuple[int, int]:
+        """Find the region at t, leaning along `direction` and then `generic`: see the kernel for the results."""
+        self.crossing.point[:], self.crossing.normal[:], self.candidate.cell.centre[:] = t, direction, t
+        self.crossing.probe.caution[0] = caution
+        context = self._context._replace(data=self.form.data._replace(generic=generic))
+        none = context.out.found.keys[:0]
+        return work(context, none, none, prune)
+
+    def probed_region(self) -> RegionTable:
+        return first_regions(self._context.out.table, 1)
+
+    def _new_candidate(self) -> Candidate:
+        program, data, d = self.form.program, self.form.data, self.form.chart.dimension
+        n, m = len(program.Q), len(program.G)
+        laws = new_columns(n, m, d + 1)._replace(g=data.g, h=data.h, unit=data.unit)
+        return Candidate(new_factors(n, len(self.form.start)), laws, new_cell(d, m), lane_matrix(1, m))
+
+    def _reserve(self, regions: int, facets: int) -> None:
+        form, (n_x, n) = self.form, self.form.units.lift.shape
+        out = Output(
+            table=blank_table(regions, regions * n, facets, n_x, form.chart.dimension),
+            kept=np.empty(regions, np.int64),
+            found=Neighbours(np.empty((facets, len(form.start)), np.int64), np.zeros(1, np.int64)),
+            through=np.empty(facets, np.int32),
+        )
+        self._context = Context(form.program, form.data, form.units, self.candidate, self.crossing, out)

@@ -1,0 +1,1 @@
+"""Users' text files: encodings, columns and numerals to read them, and atomic writes."""
