@@ -17,6 +17,7 @@ from crp.grid import Grid, InvalidGrid
 from crp.partition import split
 from crp.solvers.dense import minimise, square_root
 from crp.tolerances import TOLERANCES
+from mpqp.internal import without_remarks
 
 
 class LoadMap:
@@ -47,6 +48,7 @@ class LoadMap:
         return self._model.prices(self.solution.dual(demand_mw, **outside))
 
 
+@without_remarks()
 def load_map(grid: Grid, loads: Mapping[int, tuple[float, float]], **options: Any) -> LoadMap:
     """Solve the joint dispatch for every demand in `loads`: bus number -> (least, most) MW.
 
@@ -77,6 +79,7 @@ def load_map(grid: Grid, loads: Mapping[int, tuple[float, float]], **options: An
     return LoadMap(grid, tuple(loads), model, mpqp.solve(problem, **options))
 
 
+@without_remarks()
 def joint_cost(grid: Grid, **options: Any) -> mpqp.Solution:
     """The sum of the areas' optimal costs over all of Θ: their partitions overlaid.
 

@@ -8,8 +8,9 @@ from mpqp.laws import AffineLaw, QuadraticLaw
 from mpqp.mpc import LinearMPC
 from mpqp.problem import Constraint, Problem
 from mpqp.problem_file import read_problem
-from mpqp.region import Facet, Region, region_at
+from mpqp.region import Region, region_at
 from mpqp.solution import Solution
+from mpqp.statement.facet import Facet
 from mpqp.status import Status
 from mpqp.storage import load
 

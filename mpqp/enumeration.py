@@ -3,50 +3,40 @@
 from __future__ import annotations
 
 import os
-import time
 import warnings
 from concurrent.futures import Executor
-from contextlib import closing
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Integral, Real
 
 import numpy as np
 
-from mpqp.errors import NumericalError
-from mpqp.polyhedra.table import NEGLIGIBLE, UNCROSSED, UNEXPLORED, blank_table
 from mpqp.problem import Problem, same_data
 from mpqp.reduction.chart import Chart
-from mpqp.reduction.elimination import reduce
-from mpqp.search.finder import Finder
-from mpqp.search.frontier import Frontier
+from mpqp.search.limits import Limits
 from mpqp.search.memory import affordable_bytes
 from mpqp.search.prepared import prepared
-from mpqp.search.progress_bar import ProgressBar
 from mpqp.search.schedulers import ExecutorScheduler, Scheduler, ThreadScheduler
-from mpqp.search.standard_form import lay_out
+from mpqp.search.whole import Conclusion, Outcome, Search, checked
 from mpqp.search.workspace import Workspace
 from mpqp.solution import Solution
+from mpqp.statement.advice import likely_causes, warn_of_dependence, warn_of_opposites
+from mpqp.statement.equivalent import searched, translated
 from mpqp.status import Status
-from mpqp.tolerances import LENIENCIES, Leniency
-from mpqp.verification.coverage import check_facets, check_overlaps
-from mpqp.verification.optimality import check_kkt
-from mpqp.verification.scaled import scaled
 
 DEFAULT_MAX_REGIONS = 5_000_000
-#: The most regions for which a result with slivers is checked unasked, which costs several times the search.
-_MOST_CHECKED = 2000
 
 
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C during `solve`. `solution` has the regions found so far, and can be resumed."""
 
-    def __init__(self, problem: Problem, chart: Chart, frontier: Frontier) -> None:
+    def __init__(self, problem: Problem, chart: Chart, frontier: Conclusion) -> None:
         super().__init__()
         self._state = problem, chart, frontier
 
     @cached_property
     def solution(self) -> Solution:
-        return _conclude(*self._state, None, Status.INTERRUPTED)
+        problem, chart, frontier = self._state
+        return _solution(problem, checked(prepared(searched(problem)), frontier(chart, Status.INTERRUPTED)))
 
 
 def solve(
@@ -71,112 +61,38 @@ def solve(
     The regions and their order depend on none of `workers`, `executor` and `progress`.
     """
     _check_options(workers, executor, max_regions, time_limit)
-    deadline = time.monotonic() + (np.inf if time_limit is None else time_limit)
-    reduced = prepared(problem).reduced
+    known = prepared(inner := searched(problem))
     if resume is not None and not (isinstance(resume, Solution) and same_data(resume.problem, problem)):
         raise ValueError("resume must be a Solution of the same problem")
+    warn_of_opposites(inner, known.statement, stacklevel=2)
+    if known.reduced.nearly_implied:
+        warn_of_dependence(inner, known.statement, stacklevel=2)
 
-    def explore(workspace: Workspace, frontier: Frontier) -> Solution:
-        most = max_regions and max(max_regions, frontier.found)
-        try:
-            with (
-                closing(_scheduler(workspace, workers, executor)) as scheduler,
-                closing(ProgressBar(progress)) as bar,
-            ):
-                reason = _search(frontier, scheduler, bar, most, deadline)
-        except KeyboardInterrupt:
-            raise Interrupted(problem, workspace.form.chart, frontier) from None
-        return _conclude(problem, workspace.form.chart, frontier, most, reason)
-
-    def afresh(leniency: Leniency) -> Solution:
-        finder = Finder(reduced, leniency)
-        try:
-            seed = finder.anywhere()
-            if seed is None:
-                return _without_regions(problem, reduced.chart, _why_empty(problem, leniency))
-        except NumericalError:
-            return _without_regions(problem, reduced.chart, Status.INCOMPLETE)
-        return explore(finder.workspace, Frontier(finder.workspace.form, seed.key))
-
+    earlier, found = None, 0
     # An incomplete solution may be wrong as well as short, so nothing is built on it.
     if resume is not None and resume.regions and resume.status != Status.INCOMPLETE:
-        workspace = Workspace(lay_out(reduced, resume.chart))
-        solution = explore(workspace, Frontier(workspace.form, resume.table))
-    else:
-        solution = afresh(LENIENCIES[0])
-    if solution.status == Status.INCOMPLETE:
-        for leniency in LENIENCIES[1:]:
-            if time.monotonic() < deadline and _sound(coarser := afresh(leniency)):
-                warnings.warn(
-                    "some constraints are nearly but not exactly dependent, so the regions' boundaries are "
-                    f"resolved only to {coarser.chart.margin:.0e} of the problem's scale",
-                    RuntimeWarning,
-                    stacklevel=2,
-                )
-                return coarser
-    return solution
+        found = len(resume.regions)
+        earlier = Outcome(resume.status, resume.chart, resume.table) if inner is problem else None
+    most_bytes = affordable_bytes() if max_regions == DEFAULT_MAX_REGIONS else np.inf
+    limits = Limits(max_regions, np.inf if time_limit is None else time_limit, most_bytes, found)
+    search = Search(known, limits, progress, partial(_scheduler, workers=workers, executor=executor))
+    try:
+        outcome = search.run(earlier)
+    except KeyboardInterrupt:
+        raise Interrupted(problem, search.chart, search.conclusion) from None
+    return _solution(problem, outcome)
 
 
-def _search(
-    frontier: Frontier, scheduler: Scheduler, bar: ProgressBar, max_regions: int | None, deadline: float
-) -> Status:
-    """Work until nothing waits or a limit is met. Returns the status to give if facets are left unexplored."""
-    at_start, most_bytes = (
-        frontier.found,
-        affordable_bytes() if max_regions == DEFAULT_MAX_REGIONS else np.inf,
-    )
-    while True:
-        late = time.monotonic() > deadline
-        if (max_regions is not None and frontier.found > max_regions) or frontier.nbytes > most_bytes:
-            return Status.REGION_LIMIT
-        if late and frontier.found > at_start:  # every call gains something, so resuming comes to an end
-            return Status.TIME_LIMIT
-        if not frontier.waiting and not scheduler.busy:
-            frontier.review()
-            if not frontier.waiting:
-                return Status.INCOMPLETE
-        while (ready := frontier.wanted_below(max_regions)) and scheduler.has_capacity:
-            job = frontier.next_job(scheduler.job_size(ready), new_first=late)
-            scheduler.give(job, more_to_come=ready > len(job.keys))
-        if result := scheduler.collect():
-            frontier.merge(*result)
-        bar.show(frontier.found, frontier.waiting)
-
-
-def _conclude(
-    problem: Problem, chart: Chart, frontier: Frontier, most: int | None, reason: Status
-) -> Solution:
-    if not frontier.found:
-        return _without_regions(problem, chart, reason)
-    truncated = most is not None and frontier.found > most
-    table = frontier.finish(most)
-    if not truncated and not (table.beyond == UNEXPLORED).any():
-        reason = Status.INCOMPLETE if (table.beyond == UNCROSSED).any() else Status.COMPLETE
-    # Slivers are the sign of nearly dependent rows, which can also leave overlaps and false boundaries.
-    doubtful = len(table.centre) <= _MOST_CHECKED and (
-        frontier.rejected or (table.beyond == NEGLIGIBLE).any()
-    )
-    if reason == Status.COMPLETE and doubtful and not _sound(Solution(problem, reason, chart, table)):
-        reason = Status.INCOMPLETE
-    return Solution(problem, reason, chart, table)
-
-
-def _sound(solution: Solution) -> bool:
-    """Whether a solution is complete and passes the checks of `verify` that need no sampling."""
-    if solution.status != Status.COMPLETE:
-        return False
-    data = scaled(solution.problem, solution.chart)
-    return check_kkt(solution, data).ok and check_facets(solution, data).ok and check_overlaps(solution).ok
-
-
-def _without_regions(problem: Problem, chart: Chart, status: Status) -> Solution:
-    return Solution(problem, status, chart, blank_table(0, 0, 0, problem.n_x, chart.dimension))
-
-
-def _why_empty(problem: Problem, leniency: Leniency) -> Status:
-    """With no cost, a problem has a solution wherever it is feasible."""
-    costless = problem.replace(Q=None, c=None, H=None)
-    return Status.INFEASIBLE if Finder(reduce(costless), leniency).anywhere() is None else Status.UNBOUNDED
+def _solution(problem: Problem, outcome: Outcome) -> Solution:
+    if outcome.status == Status.INCOMPLETE:
+        inner = searched(problem)
+        warnings.warn(
+            f"the solution is incomplete, and may be wrong: rounding defeated the search ({outcome.fault}). "
+            f"The likely cause, and its cure: {likely_causes(inner, prepared(inner).statement)}",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+    return Solution(problem, outcome.status, outcome.chart, translated(outcome.table, problem))
 
 
 def _scheduler(workspace: Workspace, workers: int | None, executor: Executor | None) -> Scheduler:

@@ -5,7 +5,8 @@ from mpqp.display.latex import symbol
 from mpqp.polyhedra.polyhedron import normalised
 from mpqp.polyhedra.table import BOUNDARY, owners
 from mpqp.problem import numbers_of
-from mpqp.reduction.rows import parameter_set
+from mpqp.statement.remarks import without_remarks
+from mpqp.statement.rows import parameter_set
 
 __all__ = [
     "BOUNDARY",
@@ -16,4 +17,5 @@ __all__ = [
     "owners",
     "parameter_set",
     "symbol",
+    "without_remarks",
 ]

@@ -10,7 +10,7 @@ import numpy as np
 from mpqp.arrays import FloatArray
 from mpqp.display import latex
 from mpqp.errors import InvalidProblem
-from mpqp.validation import AXES, labels, validated
+from mpqp.statement.validation import AXES, labels, validated
 
 ARRAY_FIELDS = tuple(AXES)
 TEXT_FIELDS = ("name", "note", "x_names", "theta_names")
@@ -204,9 +204,19 @@ def numbers_of(problem: Problem, kind: str) -> range:
     return problem._numbers[kind]
 
 
-def same_data(first: Problem, second: Problem) -> bool:
-    """Whether two problems have equal numbers throughout."""
-    return all(np.array_equal(getattr(first, key), getattr(second, key)) for key in ARRAY_FIELDS)
+def same_data(first: Problem, second: Problem, rounding: float = 0.0) -> bool:
+    """Whether two problems have equal numbers, to within `rounding` of each number and of the median in its matrix."""
+
+    def same(ours: FloatArray, theirs: FloatArray) -> bool:
+        if np.array_equal(ours, theirs):
+            return True
+        sizes = np.abs(ours[np.isfinite(ours) & (ours != 0)])
+        typical = np.median(sizes) if ours.ndim == 2 and sizes.size else 0.0
+        return ours.shape == theirs.shape and np.allclose(ours, theirs, rounding, rounding * typical)
+
+    return all(
+        same(np.asarray(getattr(first, key)), np.asarray(getattr(second, key))) for key in ARRAY_FIELDS
+    )
 
 
 def _numbering(arrays: dict[str, FloatArray]) -> dict[str, range]:

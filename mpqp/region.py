@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,27 +12,24 @@ from mpqp.arrays import FloatArray, point, points
 from mpqp.display import latex
 from mpqp.errors import NumericalError, OutsideDomain
 from mpqp.laws import AffineLaw, QuadraticLaw
+from mpqp.lookup.locator import Locator
 from mpqp.polyhedra.generators import generators
 from mpqp.polyhedra.polyhedron import largest_ball, normalised, slacks_at
 from mpqp.polyhedra.table import RegionTable
-from mpqp.problem import Constraint, Problem
+from mpqp.problem import Problem
 from mpqp.reduction.chart import Chart
-from mpqp.search.finder import Cut, Finder
 from mpqp.search.prepared import add_equality_duals, has_equalities, prepared
-from mpqp.tolerances import LENIENCIES
+from mpqp.search.single import Outside, find_region
+from mpqp.statement.advice import likely_causes, warn_of_opposites
+from mpqp.statement.equivalent import searched, translated
+from mpqp.statement.facet import Facet, facets_of
+from mpqp.tolerances import TOLERANCES
+from mpqp.verification import Partition
+
+if TYPE_CHECKING:
+    from mpqp.exact_region import ExactRegion
 
 _FACET_CAUSES = {"primal": "becomes active", "dual": "is released", "parameter": "bounds the parameters"}
-
-
-class Facet(NamedTuple):
-    """Why a row of `Region.A` is there.
-
-    `kind` is "primal" (the constraint becomes active), "dual" (its multiplier reaches zero), "parameter" (it
-    bounds the parameter set) or "flat" (one side of an equality that all solvable θ obey; no constraint).
-    """
-
-    constraint: Constraint | None
-    kind: str
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,13 +67,8 @@ class Region:
     @cached_property
     def facets(self) -> tuple[Facet, ...]:
         """The origin of each row of `A`."""
-        facets = []
-        for number in self._table.source[self._span(self._table.facet_start)].tolist():
-            kind = "dual" if number in self.active_set else "primal"
-            facets.append(
-                Facet(self.problem.constraint(number), kind if number < self.problem.n_dual else "parameter")
-            )
-        return (*facets, *[Facet(None, "flat")] * (2 * len(self.b_eq)))
+        numbers = self._table.source[self._span(self._table.facet_start)].tolist()
+        return facets_of(self.problem, self.active_set, numbers, len(self.b_eq))
 
     @cached_property
     def primal(self) -> AffineLaw:
@@ -138,6 +129,37 @@ class Region:
             )
         return bool(inside[0]) if single else inside
 
+    def exact(self) -> ExactRegion:
+        """The same region, its laws and its cost in fractions.
+
+        The problem's numbers are read as the decimals that were typed, so 0.1 is 1/10.
+
+        Returns
+        -------
+        ExactRegion
+            `A`, `b`, `primal`, `dual` and `cost` as here, with arrays of `fractions.Fraction`. Each row of
+            A θ ≤ b has whole, coprime coefficients.
+
+        Raises
+        ------
+        NumericalError
+            If the active set has a region only to within the rounding of the data.
+
+        Examples
+        --------
+        >>> import mpqp
+        >>> problem = mpqp.Problem(Q=3, H=-1, ub=0.1)
+        >>> exact = mpqp.region_at(problem, 0).exact()
+        >>> print(exact.A[0, 0], exact.b[0], exact.primal.gain[0, 0], exact.cost.hessian[0, 0])
+        10 3 1/3 -1/3
+        """
+        from mpqp.exact_region import exact_region
+
+        partition = Partition(
+            prepared(self.problem).statement, self._chart, self._table, Locator(self._chart, self._table)
+        )
+        return exact_region(self.problem, partition, self._index)
+
     def to_polytope(self) -> Any:
         """The region as a `polytope.Polytope`."""
         import polytope
@@ -190,13 +212,20 @@ class Region:
         return self._table.centre[self._index]
 
     @cached_property
+    def _well_inside(self) -> FloatArray:
+        """A region from `region_at` may have only the point that was asked for, on its edge."""
+        cap = 1 + TOLERANCES.coarsest * np.abs(self._inside).max(initial=0.0)
+        points = self._inside, largest_ball(self._slacks, cap, self._inside).centre
+        return max(reversed(points), key=lambda point: slacks_at(self._slacks, point).min(initial=np.inf))
+
+    @cached_property
     def _halfspaces(self) -> tuple[FloatArray, FloatArray]:
         (A, b), (A_eq, b_eq) = self._chart.halfspaces(self._slacks), self._chart.equalities()
         return np.vstack([A, A_eq, -A_eq]), np.concatenate([b, b_eq, -b_eq])
 
     @cached_property
     def _ball(self) -> tuple[FloatArray, float]:
-        chart, inside = self._chart, largest_ball(self._slacks, cap=1.0, start=self._inside).centre
+        chart, inside = self._chart, self._well_inside
         if not chart.dimension:
             return chart.origin.copy(), 0.0
         # Lengths are the user's here, in a unit that makes the known inner ball's radius one.
@@ -213,7 +242,7 @@ class Region:
 
     @cached_property
     def _generators(self) -> tuple[FloatArray, FloatArray]:
-        vertices, rays = generators(self._slacks, largest_ball(self._slacks, 1.0, self._inside).centre)
+        vertices, rays = generators(self._slacks, self._well_inside)
         if self._chart.dimension == 2:
             spokes = vertices - vertices.mean(axis=0) - rays.sum(axis=0)
             vertices = vertices[np.argsort(np.arctan2(spokes[:, 1], spokes[:, 0]))]
@@ -229,38 +258,23 @@ def region_at(problem: Problem, theta: Any, *, direction: Any = None, prune: boo
     half-space, if there is no solution at θ. Calls on one problem share its reduction, and each starts from
     the active set of the last.
     """
-    known, p = prepared(problem), problem.n_theta
-    theta = point(theta, p)
-    direction = np.zeros(p) if direction is None else point(direction, p, "direction")
-    with known.lock:
-        for leniency in LENIENCIES[:-1]:
-            with suppress(NumericalError):
-                return _region_at(problem, known.finder(leniency), theta, direction, bool(prune))
-        return _region_at(problem, known.finder(LENIENCIES[-1]), theta, direction, bool(prune))
-
-
-def _region_at(
-    problem: Problem, finder: Finder, theta: FloatArray, direction: FloatArray, prune: bool
-) -> Region:
-    if finder.contradictory:
-        raise _outside(theta, np.zeros_like(theta), -1.0)
-    answer = None
-    while answer is None:
-        chart = finder.workspace.form.chart
-        t, off = chart.coordinates(theta)
-        if np.abs(off).max(initial=0.0) > chart.margin_at(t):
-            worst = np.abs(off).argmax()
-            raise _outside(theta, *(np.sign(off[worst]) * part[worst] for part in chart.equalities()))
-        lean = chart.projection[: chart.dimension] @ direction
-        answer = finder.near(t, lean / (np.linalg.norm(lean) or 1.0), prune)
-    if isinstance(answer, Cut):
-        raise _outside(theta, *(part[0] for part in chart.halfspaces(answer.slack[None])))
-    return Region(problem, chart, answer.table, 0)
-
-
-def _outside(theta: FloatArray, normal: FloatArray, level: float) -> OutsideDomain:
-    return OutsideDomain(
-        f"no solution at theta = {theta}: it is outside the parameter set, or the problem is infeasible or "
-        "unbounded there",
-        (normal, float(level)),
+    known = prepared(inner := searched(problem))
+    theta = point(theta, problem.n_theta)
+    direction = (
+        np.zeros(problem.n_theta) if direction is None else point(direction, problem.n_theta, "direction")
     )
+    warn_of_opposites(inner, known.statement, stacklevel=2)
+    try:
+        answer = find_region(known, theta, direction, bool(prune))
+    except NumericalError as error:
+        causes = likely_causes(inner, known.statement)
+        raise NumericalError(
+            f"no region could be found: {error}. The likely cause, and its cure: {causes}"
+        ) from None
+    if isinstance(answer, Outside):
+        raise OutsideDomain(
+            f"no solution at theta = {theta}: it is outside the parameter set, or the problem is infeasible or "
+            "unbounded there",
+            (answer.normal, float(answer.level)),
+        )
+    return Region(problem, answer.chart, translated(answer.table, problem), 0)

@@ -6,7 +6,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, overload
+from typing import Any, Literal, overload
 
 import numpy as np
 
@@ -19,11 +19,9 @@ from mpqp.polyhedra.table import RegionTable
 from mpqp.problem import Problem
 from mpqp.reduction.chart import Chart
 from mpqp.region import Region
-from mpqp.search.prepared import add_equality_duals, has_equalities
+from mpqp.search.prepared import add_equality_duals, has_equalities, prepared
 from mpqp.status import Status
-
-if TYPE_CHECKING:
-    from mpqp.verification import Report
+from mpqp.verification import Partition, Report, verify
 
 Outside = Literal["raise", "nan"]
 _OUTSIDE = ("raise", "nan")
@@ -126,11 +124,31 @@ class Solution:
             cost = self.problem.objective(self.primal(batch, outside=outside), batch)
         return float(cost[0]) if single else cost
 
-    def verify(self, *, samples: int = 200, seed: int = 0) -> Report:
-        """Check the solution against the problem's data and an independent solver."""
-        from mpqp.verification import verify
+    def verify(self, *, samples: int = 200, seed: int = 0, exact: bool = False) -> Report:
+        """Check the solution against the problem's data, in their own units.
 
-        return verify(self, samples, seed)
+        Parameters
+        ----------
+        samples, seed : int
+            How many parameters to try besides the checks of whole regions, and the seed that draws them.
+        exact : bool
+            Compute every region's laws in rational arithmetic, and prove where they are optimal.
+
+        Returns
+        -------
+        Report
+            True if every check passed. Its `law_error` is the largest relative error of a law of x.
+
+        Examples
+        --------
+        >>> import mpqp
+        >>> solution = mpqp.solve(mpqp.Problem(Q=3, H=-1, lb=0, theta_lb=-1e12, theta_ub=1e12))
+        >>> report = solution.verify(exact=True)
+        >>> report.ok, report.law_error < 1e-15
+        (True, True)
+        """
+        partition = Partition(prepared(self.problem).statement, self.chart, self.table, self.locator)
+        return verify(partition, self.status, samples, seed, bool(exact))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one .npz file, which `mpqp.load` reads. An existing file is replaced whole or not at all."""

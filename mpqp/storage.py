@@ -15,11 +15,12 @@ from mpqp.lookup.box_tree import BoxTree, leaf_count
 from mpqp.polyhedra.table import RAGGED, UNCROSSED, UNEXPLORED, RegionTable, owners
 from mpqp.problem import ARRAY_FIELDS, TEXT_FIELDS, Problem
 from mpqp.reduction.chart import Chart
-from mpqp.reduction.rows import inequalities, parameter_set
 from mpqp.solution import Solution
+from mpqp.statement.remarks import without_remarks
+from mpqp.statement.rows import inequalities, parameter_set
 from mpqp.status import Status
 from mpqp.textfiles.atomic import atomic_write
-from mpqp.tolerances import TOLERANCES, Leniency
+from mpqp.tolerances import TOLERANCES
 
 FORMAT, VERSION = "mpqp-solution", 1
 
@@ -33,7 +34,7 @@ def save(solution: Solution, path: str | os.PathLike[str]) -> None:
     arrays["text"] = json.dumps(text)
     for group, members in (
         ("problem", {key: getattr(problem, key) for key in ARRAY_FIELDS}),
-        ("chart", vars(solution.chart)),
+        ("chart", vars(solution.chart) | {"leniency": np.ones(3)}),
         ("regions", solution.table._asdict()),
         ("index", solution.locator.box_tree._asdict()),
     ):
@@ -106,6 +107,7 @@ def _member(
     return exact
 
 
+@without_remarks()
 def _solution(arrays: Arrays) -> Solution:
     try:
         text = json.loads(_member(arrays, "text", str, ()))
@@ -141,9 +143,9 @@ def _chart(arrays: Arrays, p: int) -> Chart:
     error = np.abs(projection @ basis - np.eye(*basis.shape)).max(initial=0.0)
     _require(error <= TOLERANCES.verification, "chart_projection does not undo chart_basis")
     _require(0 < distance <= TOLERANCES.coarsest, "chart_distance is out of range")
-    leniency = _member(arrays, "chart_leniency", float, (len(Leniency._fields),))
+    leniency = _member(arrays, "chart_leniency", float, (3,))
     _require((leniency >= 1).all(), "chart_leniency is out of range")
-    return Chart(origin, basis, projection, distance, Leniency(*leniency.tolist()))
+    return Chart(origin, basis, projection, distance)
 
 
 def _table(arrays: Arrays, problem: Problem, d: int) -> RegionTable:

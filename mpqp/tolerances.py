@@ -38,19 +38,15 @@ class Tolerances(NamedTuple):
     stride: float = 100.0
     #: A residual or a difference in cost that `verify` accepts, relative to the terms that make it up.
     verification: float = 1e-7
+    #: Q is singular along an eigenvalue this small, relative to the largest; Q scaled to a unit diagonal.
+    flat: float = 16 * EPSILON
+    #: Two inequalities are an equality if they are opposite to this, entry by entry.
+    opposite: float = 2e-6
+    #: In the user's units: a limit that sets no scale, and one that is no limit at all.
+    remote: float = 1e9
+    no_limit: float = 1e100
+    #: The least radius of a region that the search in extended precision stores, relative to 1 + ‖t‖.
+    finest: float = 4e-15
 
 
 TOLERANCES = Tolerances()
-
-
-class Leniency(NamedTuple):
-    """Factors on `zero` and `value`, on `pivot`, and on `distance`."""
-
-    zero: float = 1.0
-    pivot: float = 1.0
-    distance: float = 1.0
-
-
-#: Constraints that are dependent to about one of the tolerances look dependent from one active set and not
-#: from the next. No setting avoids that for all data, so these are tried in turn until one gives a clean result.
-LENIENCIES = (Leniency(), Leniency(1e2, 1e2, 10.0), Leniency(1.0, 1e4, 100.0), Leniency(1e4, 1e4, 100.0))

@@ -18,7 +18,6 @@ LAZY = {
     ("mpqp.cli.verbs", "visual"),
     ("crp.cli", "visual"),
     ("mpqp.solution", "mpqp.storage"),
-    ("mpqp.solution", "mpqp.verification"),
 }
 
 

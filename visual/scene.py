@@ -15,7 +15,7 @@ import mpqp
 from crp.boundary import Boundary
 from crp.partition import Split
 from mpqp.arrays import FloatArray
-from mpqp.internal import BOUNDARY
+from mpqp.internal import BOUNDARY, without_remarks
 from visual.canvas import check_choice
 from visual.clipping import Polyhedra, Shapes, overlay
 from visual.section import regions_in
@@ -81,7 +81,10 @@ class Scene:
     def areas(self) -> list[AreaMap]:
         maps, size = [], self.view.dimension
         for label, problem in zip(self.result.grid.areas, self.split.problems(), strict=True):
-            solution = mpqp.solve(_restricted(problem, self.view), max_regions=_MOST_REGIONS, progress=False)
+            with without_remarks():
+                solution = mpqp.solve(
+                    _restricted(problem, self.view), max_regions=_MOST_REGIONS, progress=False
+                )
             if solution.status not in (mpqp.Status.COMPLETE, mpqp.Status.INFEASIBLE):
                 warnings.warn(
                     f"area {label}'s partition is drawn only in part: {solution.status}", stacklevel=1

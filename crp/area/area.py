@@ -15,6 +15,7 @@ from crp.area.projection import Projector
 from crp.messages import Introduction, Query, Reply, Rows, Settlement
 from crp.solvers.dense import nearest, square_root
 from crp.tolerances import TOLERANCES
+from mpqp.internal import without_remarks
 
 # A projected state lies on a corner of many regions. It moves inward by these shares of the way, in turn,
 # until a region is found that is no sliver.
@@ -62,6 +63,7 @@ class Area:
         self._basis = np.linalg.svd(region.A_eq)[2][len(region.b_eq) :].T
         return replace(introduction, equalities=Rows(region.A_eq, region.b_eq))
 
+    @without_remarks()
     def _first_region(self, central: Floats) -> mpqp.Region:
         """On a flat or thin feasible set, the projector's state can miss by more than the engine forgives."""
         walls, state = Rows.none(len(central)), central
@@ -96,6 +98,7 @@ class Area:
             else self._projector.support(point, query.price),
         )
 
+    @without_remarks()
     def _find(self, state: Floats) -> tuple[mpqp.Region, Floats | None, Rows]:
         """The region at a state. Failing that, the one at another state, that state, and any walls between."""
         try:
@@ -132,6 +135,7 @@ def _wall(outside: mpqp.OutsideDomain) -> Rows:
     return Rows(normal[None], np.array([level]))
 
 
+@without_remarks()
 def _substituted(problem: mpqp.Problem, matrix: Floats) -> mpqp.Problem:
     """The same problem in the parameter u, where θ = matrix @ u."""
     domain = parameter_limits(problem)

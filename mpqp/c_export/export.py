@@ -5,8 +5,9 @@ from __future__ import annotations
 import operator
 import os
 import re
+import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from mpqp.solution import Solution
 
 _TYPES = {"double": (np.float64, "DBL_MAX"), "float": (np.float32, "FLT_MAX")}
+_INCOMPLETE = "The solution is incomplete: regions may be missing or wrong. Do not control anything with it."
 #: Beyond this margin, in scaled parameters, a type is too coarse to tell the regions apart.
 _COARSEST_MARGIN = 0.01
 
@@ -89,7 +91,9 @@ def export_c(
         raise ValueError(f"index_size must be at least 1, not {index_size}")
     if not len(solution.regions):
         raise ValueError(f"the solution has no regions to export: its status is '{solution.status}'")
-    problem, chart, complete = solution.problem, solution.chart, solution.status == Status.COMPLETE
+    problem, complete = solution.problem, solution.status == Status.COMPLETE
+    # The tables share planes and laws that are equal but for rounding, so they cannot be finer than this.
+    chart = replace(solution.chart, distance=max(solution.chart.distance, TOLERANCES.distance))
     chosen = chosen_outputs(problem, outputs)
     names = tuple(problem.x_names[i] for i in chosen) + ("cost",) * cost
     if not names:
@@ -98,9 +102,12 @@ def export_c(
     for path in (header, source):
         _check_replaceable(path)
 
+    if incomplete := solution.status == Status.INCOMPLETE:
+        warnings.warn(_INCOMPLETE, RuntimeWarning, stacklevel=2)
+
     real, largest = _TYPES[dtype]
     margin, rounding = _tolerance(chart, real)
-    pieces = pieces_of(solution, chosen, cost)
+    pieces = pieces_of(solution, chosen, cost, margin)
     p, d = problem.n_theta, chart.dimension
     if merge and d:
         pieces = merged(pieces, chart.distance, complete)
@@ -138,6 +145,7 @@ def export_c(
     parts = {"subspace": d < p, "descent": len(tree.plane), "variables": len(chosen), "cost": cost}
     notes = [
         f"The explicit solution of {quoted(problem.name) if problem.name else 'a multi-parametric QP'}.",
+        *[_INCOMPLETE] * incomplete,
         *str(report).splitlines(),
         "",
         *(f"theta[{i}]: {quoted(label)}" for i, label in enumerate(problem.theta_names)),

@@ -11,6 +11,8 @@ import numpy as np
 from mpqp.arrays import BoolArray, FloatArray, IntArray
 from mpqp.kernels.clipping import explore
 from mpqp.kernels.simplex import Cell, new_cell
+from mpqp.polyhedra.table import steepness
+from mpqp.search.prepared import prepared
 from mpqp.status import Status
 
 if TYPE_CHECKING:
@@ -20,6 +22,8 @@ if TYPE_CHECKING:
 _SAME_BITS = 35
 #: A law this far below the solution's typical one is judged on that scale, so that noise equals zero.
 _SMALL_LAW = 1e-4
+#: The relative change in x that carrying a law past its piece may make.
+_MOST_OVERRUN = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +58,9 @@ class Pieces:
         return np.concatenate(self.sides)
 
 
-def pieces_of(solution: Solution, outputs: list[int], cost: bool) -> Pieces:
+def pieces_of(solution: Solution, outputs: list[int], cost: bool, margin: float) -> Pieces:
     """One piece for each region. With `cost`, a law ends in d + 1 functions and their squares' weights."""
-    table = solution.table
+    table = solution.table._replace(primal=_tame_laws(solution, margin))
     d = solution.chart.dimension
     # Any fixed direction to which no facet is parallel gives both sides of a plane the same orientation.
     flipped = table.facets[:, :d] @ np.sin(np.arange(1.0, d + 1) ** 2) < 0
@@ -69,7 +73,7 @@ def pieces_of(solution: Solution, outputs: list[int], cost: bool) -> Pieces:
     laws = table.primal[:, outputs]
     floors = np.full(len(outputs), _SMALL_LAW * np.median(np.abs(table.primal).max(axis=(1, 2))))
     if cost:
-        forms = _cost_forms(solution)
+        forms = _cost_forms(solution, table.primal)
         laws = np.concatenate([laws, forms], axis=1)
         floors = np.append(floors, np.full(d + 1, _SMALL_LAW * np.median(np.abs(forms).max(axis=(1, 2)))))
     first_law, law = _distinct(laws, floors)
@@ -82,9 +86,28 @@ def pieces_of(solution: Solution, outputs: list[int], cost: bool) -> Pieces:
     return Pieces(oriented[first], exposed, laws, split, law, table.centre)
 
 
-def _cost_forms(solution: Solution) -> FloatArray:
+def _tame_laws(solution: Solution, margin: float) -> FloatArray:
+    """The C code carries a law up to `margin` past its piece. Where x would run away, the nearest tame law stands in.
+
+    Only slivers are so steep, so that law is the answer at a θ within the margin.
+    """
+    table, floor = solution.table, prepared(solution.problem).statement.units.x_floor
+    steep = margin * steepness(table, slice(None), floor) > _MOST_OVERRUN
+    if steep.all() or not steep.any():
+        return table.primal
+    primal = table.primal.copy()
+    for region in np.flatnonzero(steep):
+        point = np.append(table.centre[region], 1.0)
+        depths = np.minimum.reduceat(table.facets @ point, table.facet_start[:-1])
+        nearest = np.where(steep, -np.inf, depths).argmax()
+        if depths[nearest] > -margin:
+            primal[region] = table.primal[nearest]
+    return primal
+
+
+def _cost_forms(solution: Solution, x: FloatArray) -> FloatArray:
     """Each region's cost as the symmetric S of [t, 1]ᵀ S [t, 1]."""
-    problem, x = solution.problem, solution.table.primal
+    problem = solution.problem
     theta = np.column_stack([solution.chart.basis, solution.chart.origin])
     forms = x.mT @ (problem.Q @ x / 2 + problem.H @ theta) + theta.T @ problem.Q_theta @ theta / 2
     forms[:, -1] += problem.c @ x + problem.c_theta @ theta

@@ -65,8 +65,9 @@ def _parser() -> argparse.ArgumentParser:
     add("--json", action="store_true", help="print one JSON object")
 
     add = command(_verify, "solution.npz --samples 1000")
-    add("--samples", type=positive(int), metavar="N", help="points to solve afresh")
+    add("--samples", type=positive(int), metavar="N", help="points to try, of every scale")
     add("--seed", type=int, metavar="N", help="the seed of those points")
+    add("--exact", action="store_true", help="prove every region in rational arithmetic")
 
     add = command(_lookup, "solution.npz points.csv -o answers.csv")
     add("points", metavar="POINTS", nargs="?", default="-", help="a table (default: standard input)")
@@ -177,10 +178,10 @@ def _info(arguments: argparse.Namespace) -> int:
 
 
 def _verify(arguments: argparse.Namespace) -> int:
-    """Check a solution against its problem and an independent solver."""
+    """Check a solution against its problem's data."""
     if (arguments.seed or 0) < 0:
         raise ValueError("--seed must not be negative")
-    report = mpqp.load(arguments.solution).verify(**_given(arguments, "samples", "seed"))
+    report = mpqp.load(arguments.solution).verify(**_given(arguments, "samples", "seed", "exact"))
     print(report)
     return SOLVED if report.ok else NOT_SOLVED
 

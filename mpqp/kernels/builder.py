@@ -6,14 +6,26 @@ from typing import NamedTuple
 
 from mpqp.arrays import FloatArray
 from mpqp.kernels.callee import inner
-from mpqp.kernels.facets import DOUBTFUL, FACET, FAR, enclose, find_facets
-from mpqp.kernels.kkt import MULTIPLIER, SLACK, Columns, Factors, Program, factorise, is_active, solve
+from mpqp.kernels.facets import DOUBTFUL, FACET, FAR, enclose, find_facets_by_scale
+from mpqp.kernels.kkt import (
+    CLEAR,
+    MULTIPLIER,
+    SLACK,
+    Columns,
+    Factors,
+    Program,
+    factorise,
+    is_active,
+    note_size,
+    solve,
+)
 from mpqp.kernels.lanes import (
     LANES,
     add,
     counting,
     div,
     fma,
+    greatest,
     highest_bit,
     if_less,
     larger,
@@ -27,13 +39,16 @@ from mpqp.kernels.lanes import (
     store,
 )
 from mpqp.kernels.pivoting import COVER, PROBE_COLUMNS, TILT, Parametric, leading
-from mpqp.kernels.simplex import Cell, inscribe
+from mpqp.kernels.simplex import Cell, inscribe_anywhere
 from mpqp.tolerances import TOLERANCES
 
 #: What `describe` and `build` find. TIED is REGULAR with a row that is zero throughout the region.
 REGULAR, TIED, THIN, INVALID = range(4)
 
-_ROUNDING = TOLERANCES.rounding
+#: A unit of length is at least so many times `distance`.
+_UNITS = 1 / TOLERANCES.coarsest
+#: A sliver or a gap between twins is more than rounding from this share of `distance` on.
+_NOTICED = 1e-4
 
 
 class Candidate(NamedTuple):
@@ -63,7 +78,10 @@ def describe(program: Program, data: Parametric, candidate: Candidate, probe: Co
         side[0, f.active[a]] = 1.0
 
     verdict, count = REGULAR, 0
-    coarser = data.zero / data.value
+    coarser, primal_size, dual_size = data.zero / data.value, 0.0, 0.0
+    for c in range(d):
+        primal_size = max(primal_size, laws.noise[SLACK, c] / data.value)
+        dual_size = max(dual_size, laws.noise[MULTIPLIER, c] / data.value)
     for j in range(0, m, LANES):
         active = load(side, 0, j)
         length = sloped = splat(0.0)
@@ -81,6 +99,9 @@ def describe(program: Program, data: Parametric, candidate: Candidate, probe: Co
         real, has_slope = less_bits(counting(j), m), less_bits(0.0, sloped)
 
         bits = real & has_slope & less_bits(low, mul(length, data.distance))
+        flatness = div(if_less(0.0, active, dual_size, primal_size), length)
+        if bits & less_bits(1.0 / CLEAR, flatness):
+            note_size(f, 1.0 / greatest(if_less(0.0, sloped, flatness, 0.0)))
         while bits:
             lane = highest_bit(bits)
             bits ^= 1 << lane
@@ -90,14 +111,16 @@ def describe(program: Program, data: Parametric, candidate: Candidate, probe: Co
             count += 1
 
         noise = if_less(0.0, active, laws.noise[MULTIPLIER, d], laws.noise[SLACK, d])
-        bits = real & ~has_slope & ~less_bits(noise, load(values, d, j))
+        bits = real & ~has_slope & ~less_bits(mul(noise, CLEAR / data.value), load(values, d, j))
         while bits:
             lane = highest_bit(bits)
             bits ^= 1 << lane
             row = j + lane
+            for c in range(d + 1):
+                note_size(f, abs(values[c, row]) * data.value / laws.noise[is_active(f.key, row), c])
             if values[d, row] < -laws.noise[is_active(f.key, row), d]:
                 return INVALID, 0
-            if row < program.n_rows:
+            if row < program.n_rows and values[d, row] <= laws.noise[is_active(f.key, row), d]:
                 if verdict == REGULAR:
                     solve(program, f, probe, PROBE_COLUMNS, data.value)
                 verdict = TIED
@@ -108,44 +131,48 @@ def describe(program: Program, data: Parametric, candidate: Candidate, probe: Co
 
 
 @inner
-def measure(cell: Cell, count: int, given: int, distance: float) -> bool:
-    """Find the cell's centre and, if it is thick enough, its facets. The first `given` rows are not in doubt."""
-    farthest = 0.0
+def measure(cell: Cell, count: int, given: int, distance: float) -> float:
+    """Find the cell's centre and, if it is thick enough, its facets. The first `given` rows are not in doubt.
+
+    Returns the radius in multiples of the least that counts, which is `distance` near the origin.
+    """
     for c in range(len(cell.centre)):
         cell.centre[c] = 0.0
-    radius, end = inscribe(cell, count, 1.0)
-    for c in range(len(cell.centre)):
-        farthest = max(farthest, abs(cell.centre[c]))
-    distance += _ROUNDING * farthest
-    if not radius > distance:
-        return False
-    for j in range(count):
-        cell.state[j] = FACET if j < given else DOUBTFUL
-    enclose(cell, count, end, radius, distance)
-    find_facets(cell, count, distance)
-    return True
+    radius, end, distance = inscribe_anywhere(cell, count, distance)
+    if radius > distance:
+        for j in range(count):
+            cell.state[j] = FACET if j < given else DOUBTFUL
+        enclose(cell, count, end, radius, distance)
+        find_facets_by_scale(cell, count, distance, max(1.0, radius, _UNITS * distance))
+    return radius / distance
 
 
 @inner
 def build(program: Program, data: Parametric, candidate: Candidate, probe: Columns) -> tuple[int, int]:
     """`describe`, then `measure`."""
     verdict, count = describe(program, data, candidate, probe)
-    if verdict != INVALID and not measure(candidate.cell, count, 0, data.distance):
-        return THIN, count
-    return verdict, count
+    if verdict == INVALID:
+        return verdict, count
+    thickness = measure(candidate.cell, count, 0, data.distance)
+    if _NOTICED < abs(thickness) <= 1.0:
+        note_size(candidate.factors, abs(thickness) * data.distance)
+    return verdict if thickness > 1.0 else THIN, count
 
 
 @inner
-def has_twin(cell: Cell, count: int, row: int, distance: float) -> bool:
+def has_twin(candidate: Candidate, count: int, row: int, distance: float) -> bool:
     """Whether another row of the cell is the same half-space as `row`."""
-    d = len(cell.centre)
-    reach = distance * max(1.0, abs(cell.rows[d, row]))
+    cell, d = candidate.cell, len(candidate.cell.centre)
+    per_length = 1.0 / max(1.0, abs(cell.rows[d, row]))
     for j in range(0, count, LANES):
-        gap = magnitude(add(load(cell.rows, 0, j), -cell.rows[0, row]))
+        gap = mul(magnitude(add(load(cell.rows, d, j), -cell.rows[d, row])), per_length)
         others = less_bits(counting(j), count) & ~(1 << (row - j) if j <= row < j + LANES else 0)
-        if less_bits(gap, reach) & others:
-            for c in range(1, d + 1):
+        if less_bits(gap, distance) & others:
+            for c in range(d):
                 gap = larger(magnitude(add(load(cell.rows, c, j), -cell.rows[c, row])), gap)
-            if less_bits(gap, reach) & others:
+            twins = less_bits(gap, distance) & others
+            if twins & less_bits(_NOTICED * distance, gap):
+                note_size(candidate.factors, distance)
+            if twins:
                 return True
     return False

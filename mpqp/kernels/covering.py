@@ -9,11 +9,11 @@ from mpqp.arrays import FloatArray, IntArray
 from mpqp.kernels.builder import THIN, Candidate, build
 from mpqp.kernels.callee import inner
 from mpqp.kernels.crossing import FULL, Crossing, Neighbours, name_neighbour, onto_facet, outline
-from mpqp.kernels.facets import DOUBTFUL, FACET, FAR, find_facets
+from mpqp.kernels.facets import DOUBTFUL, FACET, FAR, find_facets_by_scale
 from mpqp.kernels.kkt import Program, solve
 from mpqp.kernels.lanes import LANES
 from mpqp.kernels.pivoting import DIRECTION, FOUND, LOST, NO_SOLUTION, STAYED, VALUE, Parametric, aim, settle
-from mpqp.kernels.simplex import Cell, inscribe
+from mpqp.kernels.simplex import Cell, inscribe_anywhere, slack_at
 from mpqp.polyhedra.table import BOUNDARY, NEGLIGIBLE, UNCROSSED, UNEXPLORED
 from mpqp.tolerances import TOLERANCES
 
@@ -38,25 +38,37 @@ def _fill_piece(cell: Cell, count: int, facet: int, crossing: Crossing, node: in
 
 
 @inner
-def _aim_inside(data: Parametric, cell: Cell, facet: int, crossing: Crossing, size: int) -> float:
-    """Put `crossing.point` at a generic place well inside the piece. Returns how thick the piece is."""
+def _aim_inside(
+    data: Parametric, cell: Cell, facet: int, crossing: Crossing, size: int
+) -> tuple[float, float]:
+    """Put `crossing.point` at a generic place well inside the piece.
+
+    Returns how thick the piece is, and `distance` as it holds at that place.
+    """
     piece, d = crossing.piece, len(cell.centre)
-    for c in range(d):
-        piece.centre[c] = cell.centre[c]
-    margin = inscribe(piece, size, 1.0)[0]
-    height = cell.rows[d, facet]
-    for c in range(d):
-        piece.centre[c] += margin / 2 * data.generic[c]
-        height += cell.rows[c, facet] * piece.centre[c]
+    height = slack_at(cell, facet, cell.centre)
     for c in range(d):
         crossing.normal[c] = -cell.rows[c, facet]
+        piece.centre[c] = cell.centre[c] + height * crossing.normal[c]
+    margin, _, distance = inscribe_anywhere(piece, size, data.distance)
+    for c in range(d):
+        piece.centre[c] += margin / 2 * data.generic[c]
+    height = slack_at(cell, facet, piece.centre)
+    for c in range(d):
         crossing.point[c] = piece.centre[c] + height * crossing.normal[c]
-    return margin
+    return margin, distance
 
 
 @inner
 def _overlay(
-    data: Parametric, cell: Cell, facet: int, crossing: Crossing, walls: int, count: int, shift: float
+    data: Parametric,
+    cell: Cell,
+    facet: int,
+    crossing: Crossing,
+    walls: int,
+    count: int,
+    shift: float,
+    distance: float,
 ) -> int:
     """Add the facets of the region beyond to the piece, and find those that cut it. Returns the piece's rows.
 
@@ -68,26 +80,20 @@ def _overlay(
             beyond.state[j] == FACET
             and onto_facet(beyond.rows, j, cell, facet, shift, piece.rows, size) > 0.0
         ):
-            slack = piece.rows[d, size]
-            for c in range(d):
-                slack += piece.rows[c, size] * piece.centre[c]
-            piece.rows[d, size] += max(0.0, -slack) + shift
+            piece.rows[d, size] += max(0.0, -slack_at(piece, size, piece.centre)) + shift
             piece.reach[0, size] = FAR
             size += 1
     for k in range(size):
         piece.state[k] = FACET if k < walls else DOUBTFUL
-    find_facets(piece, size, 2 * data.distance)
+    find_facets_by_scale(piece, size, 2 * distance, distance / data.distance)
     return size
 
 
 @inner
 def _holds(cell: Cell, count: int, point: FloatArray, margin: float) -> bool:
-    d, least = len(point), 0.0
+    least = 0.0
     for j in range(count):
-        slack = cell.rows[d, j]
-        for c in range(d):
-            slack += cell.rows[c, j] * point[c]
-        least = min(least, slack)
+        least = min(least, slack_at(cell, j, point))
     return least >= -margin
 
 
@@ -99,13 +105,13 @@ def _is_facet(values: FloatArray, row: int, cell: Cell, facet: int, distance: fl
     for c in range(d):
         along += values[c, row] * cell.rows[c, facet]
     for c in range(d + 1):
-        gap = max(gap, abs(values[c, row] - along * cell.rows[c, facet]))
-    return gap < along * distance * max(1.0, abs(cell.rows[d, facet]))
+        gap = max(gap, abs(values[c, row] - along * cell.rows[c, facet]) / max(1.0, abs(cell.rows[c, facet])))
+    return gap < along * distance
 
 
 @inner
 def _look_beyond(
-    program: Program, data: Parametric, candidate: Candidate, crossing: Crossing, whole: bool
+    program: Program, data: Parametric, candidate: Candidate, crossing: Crossing, whole: bool, distance: float
 ) -> tuple[int, int, float]:
     """Build in `crossing.beyond` the first thick region past `crossing.point`, stepping over slivers.
 
@@ -116,7 +122,7 @@ def _look_beyond(
     aim(data, crossing.probe, DIRECTION, crossing.normal, 0.0)
     for word in range(len(key)):
         key[word] = candidate.factors.key[word]
-    while shift <= _STRIDE * data.distance:
+    while shift <= _STRIDE * distance:
         aim(data, crossing.probe, VALUE, crossing.point, 1.0)
         crossing.probe.caution[0] = 1.0 if shift == 0.0 else _BOLD
         result, witness = settle(program, data, beyond.factors, crossing.probe, crossing.edge)
@@ -130,9 +136,9 @@ def _look_beyond(
             if result == STAYED and whole and shift == 0.0:
                 return result, 0, shift
             verdict, size = build(program, data, beyond, crossing.probe)
-            if verdict < THIN and _holds(beyond.cell, size, crossing.point, _MEMBERSHIP * data.distance):
+            if verdict < THIN and _holds(beyond.cell, size, crossing.point, _MEMBERSHIP * distance):
                 return FOUND, size, shift
-        step = max(2 * data.distance, 2 * shift)
+        step = max(2 * distance, 2 * shift)
         shift += step
         for c in range(len(crossing.point)):
             crossing.point[c] += step * crossing.normal[c]
@@ -165,13 +171,13 @@ def cross_by_covering(
         waiting -= 1
         node = crossing.pending[waiting]
         walls = _fill_piece(cell, count, facet, crossing, node)
-        margin = _aim_inside(data, cell, facet, crossing, walls)
-        if margin < data.distance:
+        margin, distance = _aim_inside(data, cell, facet, crossing, walls)
+        if margin < distance:
             continue
-        result, size, shift = _look_beyond(program, data, candidate, crossing, node < 0)
+        result, size, shift = _look_beyond(program, data, candidate, crossing, node < 0, distance)
         if result == STAYED:
             return UNEXPLORED if name_neighbour(found, key, -1, -1) else FULL
-        if result == LOST and margin > _STRIDE * data.distance:
+        if result == LOST and margin > _STRIDE * distance:
             return UNCROSSED
         if result == NO_SOLUTION and _is_facet(beyond.laws.values, size, cell, facet, data.distance):
             return BOUNDARY
@@ -186,7 +192,7 @@ def cross_by_covering(
         top = node + 1
         if top + 2 * size > len(crossing.parent) or walls + size > len(piece.source) - LANES:
             return UNCROSSED
-        for k in range(walls, _overlay(data, cell, facet, crossing, walls, size, shift)):
+        for k in range(walls, _overlay(data, cell, facet, crossing, walls, size, shift, distance)):
             if piece.state[k] == FACET:
                 for c in range(d + 1):
                     cuts[c, top], cuts[c, top + 1] = -piece.rows[c, k], piece.rows[c, k]

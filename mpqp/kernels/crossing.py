@@ -150,7 +150,7 @@ def _name_all_partners(
             length += piece.rows[c, walls + k] * piece.rows[c, walls + k]
         for c in range(d + 1):
             piece.rows[c, walls + k] /= length**0.5
-    thick = measure(piece, walls + rivals, walls, data.distance)
+    thick = measure(piece, walls + rivals, walls, data.distance) > 1.0
     for k in range(rivals):
         wanted = not thick or piece.state[walls + k] == FACET
         if wanted and not name_neighbour(found, candidate.factors.key, cell.source[facet], edge.rows[k]):

@@ -16,10 +16,11 @@ from mpqp.kernels.kkt import (
     Program,
     is_active,
     new_columns,
+    note_size,
     solve,
     solve_dual,
 )
-from mpqp.kernels.lanes import LANES, fill_row, fma, less_bits, load, magnitude, splat
+from mpqp.kernels.lanes import LANES, fill_row, fma, greatest, load, magnitude, splat
 from mpqp.tolerances import TOLERANCES
 
 ALONE = -1
@@ -49,13 +50,15 @@ def partners(program: Program, f: Factors, edge: Edge, row: int) -> int:
     if is_active(f.key, row):
         return ALONE if program.definite else _leaving(program, f, edge, row)
     n, k, columns = len(program.Q), f.sizes[0], edge.columns
-    level = max(program.pivot, ROUNDING / f.least[0])
+    level, largest = max(program.pivot, ROUNDING / f.least[0]), 0.0
     for c in range(0, n - k, LANES):
         along = splat(0.0)
         for j in range(n):
             along = fma(program.G[row, j], load(f.Z, j, c), along)
-        if less_bits(level, magnitude(along)):
-            return ALONE
+        largest = max(largest, greatest(magnitude(along)))
+    note_size(f, largest)
+    if largest > level:
+        return ALONE
 
     # The row depends on the active ones: x stays, and their multipliers make way for its own.
     for j in range(n):
@@ -66,6 +69,7 @@ def partners(program: Program, f: Factors, edge: Edge, row: int) -> int:
         size = max(size, abs(columns.multipliers[a, 0]))
     for a in range(k):
         edge.rows[count], edge.rates[count] = f.active[a], -columns.multipliers[a, 0]
+        note_size(f, edge.rates[count] / size)
         count += edge.rates[count] > level * size
     return count
 
@@ -84,13 +88,16 @@ def _leaving(program: Program, f: Factors, edge: Edge, row: int) -> int:
                 diagonal += x[i, 0] * program.Q[i, i] * x[i, 0]
                 for j in range(n):
                     along += x[i, 0] * program.Q[i, j] * x[j, 0]
+        if diagonal > program.curvature * noise * noise:
+            note_size(f, along / diagonal)
         if along > _CURVATURE * diagonal + program.curvature * noise * noise:
             return ALONE
 
     # The cost is flat along this edge: the multipliers stay, and x moves until another row stops it.
     count = 0
     for i in range(program.n_rows):
-        if columns.values[0, i] < -noise and not is_active(f.key, i):
+        if not is_active(f.key, i):
+            note_size(f, -columns.values[0, i] * program.pivot / noise)
             edge.rows[count], edge.rates[count] = i, -columns.values[0, i]
-            count += 1
+            count += edge.rates[count] > noise
     return count

@@ -11,7 +11,7 @@ from mpqp.kernels.covering import cross_by_covering, cross_carefully
 from mpqp.kernels.crossing import FULL, Crossing, Neighbours, cross_plainly
 from mpqp.kernels.facets import FACET
 from mpqp.kernels.jit import entry
-from mpqp.kernels.kkt import Program, solve
+from mpqp.kernels.kkt import CLEAR, Program, solve
 from mpqp.kernels.lanes import add_product, set_row
 from mpqp.kernels.pivoting import DIRECTION, GENERIC, LOST, NO_SOLUTION, VALUE, Parametric, aim, settle
 from mpqp.polyhedra.table import BOUNDARY, UNEXPLORED, RegionTable
@@ -33,6 +33,8 @@ class Output(NamedTuple):
 
     table: RegionTable
     kept: IntArray
+    #: For each region, `Factors.closest` over all that was decided about it and its neighbours.
+    closest: FloatArray
     found: Neighbours
     through: IntArray
 
@@ -85,6 +87,8 @@ def _record(context: Context, count: int, at: int) -> None:
         if cell.state[j] == FACET:
             for c in range(d + 1):
                 table.facets[end, c] = cell.rows[c, j]
+            if abs(cell.rows[d, j]) > 1.0 / CLEAR:
+                f.closest[0] = 0.0
             table.source[end], table.beyond[end] = units.number[cell.source[j]], UNEXPLORED
             end += 1
     table.facet_start[at + 1] = end
@@ -104,6 +108,7 @@ def _expand(context: Context, keys: IntArray, to_check: IntArray) -> tuple[int, 
     for done in range(len(keys)):
         for word in range(keys.shape[1]):
             candidate.factors.key[word] = keys[done, word]
+        candidate.factors.closest[0] = crossing.beyond.factors.closest[0] = 1.0
         verdict, count = build(program, data, candidate, crossing.probe)
         if verdict >= THIN:
             continue
@@ -119,7 +124,7 @@ def _expand(context: Context, keys: IntArray, to_check: IntArray) -> tuple[int, 
             careful = len(to_check) > 0 and (to_check[done, row >> 6] >> (row & 63)) & 1 == 1
             if row >= program.n_rows:
                 outcome = BOUNDARY
-            elif verdict == REGULAR and not has_twin(cell, count, facet, data.distance):
+            elif verdict == REGULAR and not has_twin(candidate, count, facet, data.distance):
                 outcome = cross_plainly(program, data, candidate, count, facet, careful, crossing, found)
             else:
                 outcome = cross_by_covering(program, data, candidate, count, facet, -1, crossing, found)
@@ -133,6 +138,7 @@ def _expand(context: Context, keys: IntArray, to_check: IntArray) -> tuple[int, 
             table.beyond[place] = outcome
             place += 1
         context.out.kept[regions] = done
+        context.out.closest[regions] = min(candidate.factors.closest[0], crossing.beyond.factors.closest[0])
         regions += 1
     return len(keys), regions
 
@@ -162,7 +168,7 @@ def _probe(context: Context, prune: bool) -> tuple[int, int]:
     verdict, count = describe(program, data, candidate, crossing.probe)
     if verdict > THIN:
         return LOST, -1
-    if prune and not measure(cell, count, 0, data.distance):
+    if prune and not measure(cell, count, 0, data.distance) > 1.0:
         verdict = THIN
     if verdict == THIN or not prune:
         for j in range(count):

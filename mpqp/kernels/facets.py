@@ -25,18 +25,21 @@ from mpqp.kernels.lanes import (
     splat,
     store,
 )
-from mpqp.kernels.simplex import FREE, Cell, blocking, patience, pivot, remove, start_at_centre
+from mpqp.kernels.simplex import FREE, Cell, blocking, patience, pivot, remove, slack_at, start_at_centre
 from mpqp.tolerances import EPSILON, TOLERANCES
 
-DOUBTFUL, FACET, REDUNDANT = 0, 1, 2
+#: A REMOTE row is left out while nearer ones are settled.
+DOUBTFUL, FACET, REDUNDANT, REMOTE = 0, 1, 2, 3
 #: The `reach` of a slack with no known bound. Finite, so that zero times it is zero.
-FAR = 1e100
+FAR = 1e150
 
 _PIVOT = TOLERANCES.pivot
 #: The share of `distance` that rounding may take before the dictionary is built afresh.
 _DRIFT = 0.01
 #: Room for rounding in a bound on a slack.
 _SAFETY = 1.01
+#: The range of distances that is settled at once, and the least relative depth by which a remote facet cuts.
+_SPAN, _REMOTE_DEPTH = 1e5, TOLERANCES.value
 
 
 @inner
@@ -71,9 +74,7 @@ def enclose(cell: Cell, count: int, end: int, radius: float, distance: float) ->
 def _witness(cell: Cell, row: int, column: int, step: float, slack: float) -> None:
     """`step` along `column` is a point with a negative `slack` in `row` alone. Go there until the row stops it."""
     d = len(cell.centre)
-    inside = cell.rows[d, row]
-    for c in range(d):
-        inside += cell.rows[c, row] * cell.centre[c]
+    inside = slack_at(cell, row, cell.centre)
     for c in range(0, d, LANES):
         beyond = fma(step, load(cell.T, column, c), load(cell.T, d, c))
         store(cell.witness, row, c, mul(beyond, inside / (inside - slack)))
@@ -102,7 +103,7 @@ def _first_vertex(cell: Cell, count: int) -> tuple[int, int]:
     T, d = cell.T, len(cell.centre)
     head, end = start_at_centre(cell, count, d)
     for row in range(count - 1, -1, -1):
-        if cell.state[row] == REDUNDANT:
+        if cell.state[row] >= REDUNDANT:
             end = remove(T, cell.basic, d, head + row, end)
     for c in range(d):
         slot, step = blocking(T, d, c, 1.0, head, end)
@@ -133,10 +134,10 @@ def _steepest(T: FloatArray, d: int, slot: int, erratic: int) -> int:
 
 
 @inner
-def find_facets(cell: Cell, count: int, distance: float) -> None:
+def find_facets(cell: Cell, count: int, distance: float, unit: float) -> None:
     """Settle each DOUBTFUL row: a FACET if without it a point could violate it by `distance`.
 
-    `cell.centre` must be inside. Of rows that coincide, one is kept.
+    `cell.centre` must be inside, and `unit` is a length far above `distance`. Of rows that coincide, one is kept.
     """
     T, basic, nonbasic, state, d = cell.T, cell.basic, cell.nonbasic, cell.state, len(cell.centre)
     head, end, growth = 0, 0, np.inf
@@ -150,7 +151,7 @@ def find_facets(cell: Cell, count: int, distance: float) -> None:
         target, column, sign = -1, -1, -1.0
         for c in range(d):
             if nonbasic[c] != FREE and state[nonbasic[c]] == DOUBTFUL:
-                step = min(blocking(T, d, c, -1.0, head, end)[1], 1.0)
+                step = min(blocking(T, d, c, -1.0, head, end)[1], unit)
                 if step > distance:
                     state[nonbasic[c]] = FACET
                     _witness(cell, nonbasic[c], c, -step, -step)
@@ -184,12 +185,26 @@ def find_facets(cell: Cell, count: int, distance: float) -> None:
             if target >= 0:
                 T[d, target] = level
             if level - fall * step < -distance:
-                step = min(step, (level + 1.0) / fall)
+                step = min(step, (level + unit) / fall)
                 _witness(cell, row, column, sign * step, level - fall * step)
                 break
-            growth = max(growth, step, 1.0 / abs(T[column, slot]))
+            growth = max(growth, step, unit / abs(T[column, slot]))
             T[d, slot] = max(T[d, slot], 0.0)
             pivot(T, d, slot, column, end)
             nonbasic[column], basic[slot] = basic[slot], nonbasic[column]
             if target < 0:
                 target = slot
+
+
+@inner
+def find_facets_by_scale(cell: Cell, count: int, distance: float, unit: float) -> None:
+    """`find_facets` for the nearest rows first: at a remote vertex, their slacks would be lost in rounding."""
+    while unit < np.inf:
+        following = np.inf
+        for j in range(count):
+            if cell.state[j] == DOUBTFUL or cell.state[j] == REMOTE:
+                slack = slack_at(cell, j, cell.centre)
+                cell.state[j] = REMOTE if slack > _SPAN * unit else DOUBTFUL
+                following = min(following, slack) if slack > _SPAN * unit else following
+        find_facets(cell, count, distance, unit)
+        unit, distance = following, max(distance, _REMOTE_DEPTH * following)

@@ -37,6 +37,8 @@ from mpqp.tolerances import EPSILON
 SLACK, MULTIPLIER = 0, 1
 
 ROUNDING = 4 * EPSILON
+#: A relative size between these two is too large to be rounding, and too small to be known well.
+FAINT, CLEAR = 2e-14, 1e-6
 
 
 class Program(NamedTuple):
@@ -64,6 +66,8 @@ class Factors(NamedTuple):
     sizes: IntArray
     #: The least pivots of U and of ZᵀQZ.
     least: FloatArray
+    #: One number: the least relative size, more than rounding, on which a decision has rested.
+    closest: FloatArray
     #: Each active row's pivot variable, and each variable's active row (or -1).
     variable: IntArray
     owner: IntArray
@@ -96,13 +100,19 @@ def new_factors(n: int, words: int) -> Factors:
     active, variable, owner = np.zeros((3, n + 1), np.int64)
     L, U, Z, hessian = (lane_matrix(n + 1, n) for _ in range(4))
     key, sizes = np.zeros(words, np.int64), np.zeros(2, np.int64)
-    return Factors(key, active, sizes, np.ones(2), variable, owner, L, U, Z, hessian)
+    return Factors(key, active, sizes, np.ones(2), np.ones(1), variable, owner, L, U, Z, hessian)
 
 
 def new_columns(n: int, m: int, count: int) -> Columns:
     h, x, multipliers, gradient, reduced = (lane_matrix(n, count) for _ in range(5))
     g, values, unit, noise = (lane_matrix(*shape) for shape in [(count, m)] * 2 + [(2, count)] * 2)
     return Columns(g, h, x, multipliers, values, unit, noise, np.ones(1), gradient, reduced)
+
+
+@inline
+def note_size(f: Factors, size: float) -> None:
+    """Keep a relative size on which a decision rests, unless it is clearly zero."""
+    f.closest[0] = min(f.closest[0], size if size > FAINT else 1.0)
 
 
 @inner
@@ -145,6 +155,7 @@ def factorise(program: Program, f: Factors) -> bool:
                 elif abs(U[a, j]) > size:
                     best, size = j, abs(U[a, j])
             f.least[0] = min(f.least[0], size)
+            note_size(f, size)
         if f.owner[best] >= 0 or f.least[0] < program.pivot / 10:
             return False
         f.variable[a], f.owner[best] = best, a
@@ -173,8 +184,10 @@ def factorise(program: Program, f: Factors) -> bool:
                     add_row(hessian, s, Z[j, s], hessian, n, free)
     for s in range(free):  # Gaussian elimination; only the upper triangle is read afterwards
         if not hessian[s, s] > 0.0:
+            f.closest[0] = 0.0
             return False
         f.least[1] = min(f.least[1], hessian[s, s] / program.curvature)
+        f.closest[0] = min(f.closest[0], f.least[1])
         inverse = -1.0 / hessian[s, s]
         for below in range(s + 1, free):
             add_row(hessian, below, hessian[s, below] * inverse, hessian, s, free)

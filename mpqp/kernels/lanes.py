@@ -8,6 +8,7 @@ processor has. An operand may be a plain number, which stands for eight copies o
 from __future__ import annotations
 
 from collections.abc import Callable
+from ctypes import addressof, c_char
 from typing import Any
 
 import numpy as np
@@ -209,8 +210,8 @@ def lane_matrix(rows: int, columns: int) -> FloatArray:
     """Zeros, with rows padded to whole lanes and aligned to them."""
     width = padded(max(columns, 1))
     flat = np.zeros(rows * width + LANES)
-    skip = -flat.__array_interface__["data"][0] // 8 % LANES
-    return flat[skip : skip + rows * width].reshape(rows, width)
+    skip = -addressof(c_char.from_buffer(flat.data)) % (8 * LANES)
+    return np.ndarray((rows, width), float, flat, skip)
 
 
 def in_lanes(matrix: FloatArray) -> FloatArray:

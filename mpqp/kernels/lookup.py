@@ -39,12 +39,16 @@ _ROUNDING = TOLERANCES.rounding
 #: A point this share of the margin outside a region is as good as inside; look no further.
 _EXACT = 1e-4
 _GREEDY_STEPS, _LONGEST_WALK = 20, 200
+_PROJECTIONS = 8
 _GOLDEN = (5**0.5 - 1) / 2
 
 
 @inline
-def _walk(atlas: FloatArray, t: FloatArray, d: int, margin: float, at: int) -> tuple[int, int]:
-    """Cross the most violated facet until none is. Returns the region, OUTSIDE or UNSURE, and the last header."""
+def _walk(atlas: FloatArray, t: FloatArray, d: int, margin: float, exact: float, at: int) -> tuple[int, int]:
+    """Cross the most violated facet until none is by `exact`.
+
+    Returns the region, OUTSIDE or UNSURE, and the last header.
+    """
     for step in range(_LONGEST_WALK):
         worst = urgency = edge = splat(0.0)
         following = splat(-1.0)
@@ -64,8 +68,8 @@ def _walk(atlas: FloatArray, t: FloatArray, d: int, margin: float, at: int) -> t
         # The solvable parameters are a convex set, so its boundary excludes for all regions.
         if less_bits(margin, edge):
             return OUTSIDE, at
-        if not less_bits(_EXACT * margin, worst):
-            return int(atlas[at, 0]), at
+        if not less_bits(exact, worst):
+            return UNSURE if less_bits(exact, edge) else int(atlas[at, 0]), at
         chosen = int(greatest(if_less(urgency, greatest(urgency), -1.0, following)))
         if chosen < 0:
             break
@@ -119,7 +123,7 @@ def _look_up(
                 off = max(off, abs(total))
         margin, region = frame[p + MARGIN, 0] + _ROUNDING * size, OUTSIDE
         if size < np.inf and off <= margin and len(laws):
-            region = _walk(atlas, t, d, margin, grid[int(cell)])[0]
+            region = _walk(atlas, t, d, margin, _EXACT * frame[p + MARGIN, 0], grid[int(cell)])[0]
         regions[i] = region
         missed += region < 0
         for row in range(n):
@@ -174,7 +178,7 @@ def _draw_map(
         for c in range(d - 1, -1, -1):
             rest, place = divmod(rest, int(frame[p + GRID_CELLS, c]))
             t[c] = frame[p + GRID_LOWER, c] + (place + 0.5) / frame[p + GRID_DENSITY, c]
-        grid[cell] = at = _walk(atlas, t, d, frame[p + MARGIN, 0], at)[1]
+        grid[cell] = at = _walk(atlas, t, d, frame[p + MARGIN, 0], frame[p + MARGIN, 0], at)[1]
 
 
 @entry
@@ -187,11 +191,14 @@ def search_boxes(
     order: IntArray,
     regions: IntArray,
 ) -> None:
-    """For each t, try every region whose box holds it, and keep the one that it is least outside of."""
+    """For each t, try every region whose box holds it, and keep the one that it is least outside of.
+
+    A point outside its region is then moved onto it, because a steep law must not be carried past its edge.
+    """
     d, leaves = points.shape[1], len(boxes) // 2
     for i in range(len(points)):
         node, depth, regions[i] = 1, -margins[i], OUTSIDE
-        while node and depth < -_EXACT * margins[i]:
+        while node and depth < 0.0:
             inside = True
             for c in range(d):
                 inside &= boxes[node, c] - margins[i] <= points[i, c] <= boxes[node, d + c] + margins[i]
@@ -213,3 +220,10 @@ def search_boxes(
             while node & 1:
                 node >>= 1
             node += node > 0
+        for _ in range(_PROJECTIONS if regions[i] >= 0 else 0):
+            for j in range(start[regions[i]], start[regions[i] + 1]):
+                slack = facets[j, d]
+                for c in range(d):
+                    slack += facets[j, c] * points[i, c]
+                for c in range(d):
+                    points[i, c] -= min(slack, 0.0) * facets[j, c]

@@ -38,6 +38,9 @@ OPTIMAL, UNBOUNDED, STALLED = 0, 1, 2
 
 _PIVOT = TOLERANCES.pivot
 _ZERO = TOLERANCES.zero
+_ROUNDING = TOLERANCES.rounding
+#: A ball far from the origin is wide enough at this share of its distance.
+_FAR_CAP = 1e-3
 
 
 class Cell(NamedTuple):
@@ -71,6 +74,22 @@ def new_cell(dimension: int, capacity: int) -> Cell:
         reach=lane_matrix(1, capacity + LANES),
         witness=lane_matrix(capacity + LANES, dimension),
     )
+
+
+@inline
+def slack_at(cell: Cell, row: int, point: FloatArray) -> float:
+    slack = cell.rows[len(point), row]
+    for c in range(len(point)):
+        slack += cell.rows[c, row] * point[c]
+    return slack
+
+
+@inline
+def farthest(point: FloatArray) -> float:
+    size = 0.0
+    for c in range(len(point)):
+        size = max(size, abs(point[c]))
+    return size
 
 
 @inline
@@ -225,3 +244,12 @@ def inscribe(cell: Cell, count: int, cap: float) -> tuple[float, int]:
             slack = fma(cell.centre[c], load(cell.rows, c, j), slack)
         least = if_less(counting(j), count, larger(mul(-1.0, slack), least), least)
     return -greatest(least), end
+
+
+@inline
+def inscribe_anywhere(cell: Cell, count: int, distance: float) -> tuple[float, int, float]:
+    """`inscribe` with a cap of one, or more far from the origin. The last result is `distance` as it holds there."""
+    radius, end = inscribe(cell, count, 1.0)
+    if _FAR_CAP * farthest(cell.centre) > 1.0:
+        radius, end = inscribe(cell, count, _FAR_CAP * farthest(cell.centre))
+    return radius, end, distance + _ROUNDING * farthest(cell.centre)

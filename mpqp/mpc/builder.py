@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import operator
 from collections.abc import Sequence
 from typing import Any
@@ -12,11 +11,16 @@ import numpy as np
 from mpqp.arrays import FloatArray, real_array
 from mpqp.errors import InvalidProblem
 from mpqp.mpc.controller import Controller
+from mpqp.mpc.formulation import Design, formulate
 from mpqp.mpc.sets import Halfspaces, box, intersection, invariant_set
 from mpqp.problem import Problem, same_data
 from mpqp.solution import Solution
+from mpqp.statement.convexity import semidefinite
+from mpqp.statement.validation import labels
 from mpqp.tolerances import TOLERANCES
-from mpqp.validation import labels
+
+#: Another machine, or another release of SciPy, changes the last digits of a Riccati solution.
+_SAME_DESIGN = 1e-11
 
 
 class LinearMPC:
@@ -31,6 +35,7 @@ class LinearMPC:
     A weight is a matrix, its diagonal, or a scalar. `terminal_cost` is P, "riccati" or None. A set is a pair
     (G, g) for G z ≤ g, or a `polytope.Polytope`; `terminal_set="invariant"` is the largest set in which the
     LQR law meets the limits for ever. `problem` is the mpQP, whose variables are u₀, u₁, … stacked.
+    The states x₁, x₂, … follow them if the plant grows too much over the horizon for doubles to hold it otherwise.
     """
 
     A: FloatArray
@@ -88,40 +93,19 @@ class LinearMPC:
         else:
             self.terminal_set = _rows("terminal_set", terminal_set, n)
 
-        # With z = (u₀ … u_{N−1}, x₀): uₖ = u[k] z and xₖ = x[k] z.
-        *u, x0 = np.split(np.eye(N * m + n), m * np.arange(1, N + 1))
-        x = list(itertools.accumulate(u, lambda x_k, u_k: self.A @ x_k + self.B @ u_k, initial=x0))
-        cost = x[N].T @ self.terminal_cost @ x[N] + sum(
-            x[k].T @ Q @ x[k] + u[k].T @ R @ u[k] for k in range(N)
+        design = Design(
+            self.A, self.B, Q, R, self.terminal_cost, N, u_lb, u_ub, input_set, states, self.terminal_set
         )
-        hessian = cost + cost.T
-        G, g = intersection(
-            *((input_set[0] @ u_k, input_set[1]) for u_k in u),
-            *((states[0] @ x_k, states[1]) for x_k in x[1:]),
-            (self.terminal_set[0] @ x[N], self.terminal_set[1]),
+        inputs, state_labels = (
+            labels("input_names", input_names, m, "u"),
+            labels("state_names", state_names, n, "x"),
         )
-        inputs = labels("input_names", input_names, m, "u")
-        self.problem = Problem(
-            Q=hessian[:-n, :-n],
-            H=hessian[:-n, -n:],
-            Q_theta=hessian[-n:, -n:],
-            A=G[:, :-n],
-            b=g,
-            F=-G[:, -n:],
-            lb=np.tile(u_lb, N),
-            ub=np.tile(u_ub, N),
-            A_theta=state_set[0],
-            b_theta=state_set[1],
-            theta_lb=x0_lb,
-            theta_ub=x0_ub,
-            name=name,
-            x_names=[f"{label}[{k}]" for k in range(N) for label in inputs],
-            theta_names=labels("state_names", state_names, n, "x"),
-        )
+        keywords = {"A_theta": state_set[0], "b_theta": state_set[1], "theta_lb": x0_lb, "theta_ub": x0_ub}
+        self.problem = formulate(design, inputs, state_labels, keywords | {"name": name})
 
     def controller(self, solution: Solution) -> Controller:
         """The first-move law of a solution of `problem`, just computed or loaded from a file."""
-        if not same_data(solution.problem, self.problem):
+        if not same_data(solution.problem, self.problem, _SAME_DESIGN):
             raise ValueError("the solution is of another problem than this MPC's")
         return Controller(self, solution)
 
@@ -157,11 +141,7 @@ def _weight(name: str, value: Any, size: int) -> FloatArray:
         )
     weight = (weight + weight.T) / 2
     eigenvalues = np.linalg.eigvalsh(weight)
-    if eigenvalues[0] < -TOLERANCES.convexity * eigenvalues[-1]:
-        raise InvalidProblem(
-            f"{name} is not positive semidefinite: it has the eigenvalue {eigenvalues[0]:.6g}"
-        )
-    return weight
+    return weight if eigenvalues[0] >= -TOLERANCES.convexity * eigenvalues[-1] else semidefinite(name, weight)
 
 
 def _limits(stem: str, lower: Any, upper: Any, size: int) -> tuple[FloatArray, FloatArray]:

@@ -25,7 +25,7 @@ def invariant_set(closed_loop: FloatArray, limits: Halfspaces) -> Halfspaces:
     """The states whose whole future under `closed_loop` meets `limits` (Gilbert and Tan 1991)."""
     from scipy.optimize import linprog
 
-    G, g = limits
+    G, g = limits = limits[0][limits[1] < TOLERANCES.no_limit], limits[1][limits[1] < TOLERANCES.no_limit]
     if (g < 0).any():
         raise InvalidProblem('terminal_set="invariant" needs limits that the origin meets')
 

@@ -68,6 +68,20 @@ def owners(start: IntArray) -> IntArray:
     return np.repeat(np.arange(len(start) - 1), np.diff(start))
 
 
+def rows_of(start: IntArray, regions: IntArray) -> tuple[IntArray, IntArray]:
+    """The rows of a ragged array that some regions own, and the `start` array that divides those."""
+    sizes = start[regions + 1] - start[regions]
+    ends = np.concatenate([[0], sizes.cumsum()])
+    return np.repeat(start[regions] - ends[:-1], sizes) + np.arange(ends[-1]), ends
+
+
+def steepness(table: RegionTable, regions: IntArray | slice, floor: FloatArray) -> FloatArray:
+    """How fast each region's x changes with t at most, relative to its size at the centre plus `floor`."""
+    gains, offsets = table.primal[regions, :, :-1], table.primal[regions, :, -1]
+    sizes = floor + np.abs((gains * table.centre[regions, None]).sum(axis=2) + offsets)
+    return (np.abs(gains).sum(axis=2) / sizes).max(axis=1)
+
+
 def joined(tables: list[RegionTable], rows: IntArray) -> RegionTable:
     """The given rows of the tables end to end. `beyond` is copied, not renumbered.
 

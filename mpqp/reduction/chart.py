@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mpqp.arrays import FloatArray
-from mpqp.tolerances import LENIENCIES, TOLERANCES, Leniency
+from mpqp.tolerances import TOLERANCES
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,8 +21,6 @@ class Chart:
     projection: FloatArray
     #: `Tolerances.distance` as it holds for this problem.
     distance: float
-    #: `distance` includes its factor.
-    leniency: Leniency = LENIENCIES[0]
 
     @property
     def dimension(self) -> int:
@@ -57,11 +55,6 @@ class Chart:
         """The subspace as A θ = b, with unit rows."""
         normals = self.projection[self.dimension :]
         return self._unit_rows(normals, np.zeros(len(normals)))
-
-    def lenient(self, leniency: Leniency) -> Chart:
-        return replace(
-            self, distance=min(self.distance * leniency.distance, TOLERANCES.coarsest), leniency=leniency
-        )
 
     def restricted(self, point: FloatArray, along: FloatArray, across: FloatArray) -> Chart:
         """The chart of the subspace through `point`. `along` and `across` have orthonormal rows, in t."""

@@ -7,14 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpqp.arrays import FloatArray, IntArray
-from mpqp.problem import Problem
 from mpqp.reduction.chart import Chart
-from mpqp.reduction.rows import equalities, inequalities, parameter_set
 from mpqp.reduction.scaling import bounding_box, column_scales
+from mpqp.statement.convexity import unit_diagonal
+from mpqp.statement.statement import Statement
 from mpqp.tolerances import EPSILON, TOLERANCES
 
 #: Rounding errors that a slack may have gathered, in units of the last place.
 _ULPS = 16
+#: The least ratio of two sizes that leaves the search digits to spare.
+_CLEAR = 1e-6
+#: In the user's units.
+_COARSEST_UNIT = 1e4
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +50,15 @@ class Reduced:
     value: float
     #: The user's equality multipliers, from the rest of the user's stationarity residual.
     equality_dual: FloatArray
+    #: Whether the data span so many orders of magnitude that the search's tolerances may not fit them.
+    doubtful: bool
+    #: Whether the equalities imply some row to many digits, and not to the last.
+    nearly_implied: bool
+
+    def clear_noise(self, primal: FloatArray) -> None:
+        """Zero the coefficients of laws of x that are only the others' rounding, which a remote θ would magnify."""
+        sizes = np.abs(primal) / self.x_scale[:, None]
+        primal[sizes <= TOLERANCES.flat * sizes.max(axis=1, keepdims=True)] = 0.0
 
 
 def product(left: FloatArray, right: FloatArray, level: float, plus: FloatArray | float = 0.0) -> FloatArray:
@@ -62,29 +75,28 @@ def denoised(matrix: FloatArray, level: float = TOLERANCES.noise) -> FloatArray:
 
 def null_directions(Q: FloatArray, level: float) -> FloatArray:
     """Orthonormal columns along which Q, scaled to a unit diagonal, curves by less than `level`."""
-    unit = np.sqrt(np.where(Q.diagonal() > 0, Q.diagonal(), 1.0))
-    values, vectors = np.linalg.eigh(Q / np.outer(unit, unit))
+    scaled, unit = unit_diagonal(Q)
+    values, vectors = np.linalg.eigh(scaled)
     flat = vectors[:, values < level] / unit[:, None]
     return np.linalg.qr(flat)[0] if flat.size else flat
 
 
-def reduce(problem: Problem) -> Reduced:
-    n = problem.n_x
-    rows, equal, domain = inequalities(problem), equalities(problem), parameter_set(problem)
-    lower, upper = bounding_box(domain.side)
+def reduce(statement: Statement) -> Reduced:
+    Q, rows, equal, (n, width) = statement.Q, statement.rows, statement.equal, statement.h.shape
+    lower, upper = bounding_box(statement.parameter_set)
     origin = np.minimum(np.maximum(0.0, lower), upper)
-    curved = problem.Q.diagonal() > 0
-    Q = problem.Q * np.outer(curved, curved)
 
     # One matrix in [x, θ − origin, 1]: the cost's gradient, the equalities, and all the inequalities.
-    data = np.vstack(
-        [np.column_stack([Q, problem.H, problem.c]), *(np.hstack(r[:2]) for r in (equal, rows, domain))]
-    )
+    data = np.vstack([np.hstack([Q, statement.h]), np.hstack(equal[:2]), np.hstack(rows[:2])])
     if origin.any():
         data[:, -1] = product(data[:, n:-1], origin, _ULPS * EPSILON, data[:, -1])
-    ties = np.zeros((2 + problem.n_theta, data.shape[1]))  # they relate variables that only the cost links
+    ties = np.zeros((1 + width, data.shape[1]))  # they relate variables that only the cost links
     ties[:, :n] = np.vstack([np.sqrt(Q.diagonal()), data[:n, n:].T])
-    scales = column_scales(np.vstack([ties, data]), secondary=len(domain.number))
+    scales = column_scales(np.vstack([ties, data]), len(rows.number), statement.n_parameter_rows)
+    if not data[
+        : n + len(equal.side), -1
+    ].any():  # limits alone set the unit of length, and may only stand for none
+        scales *= min(1.0, _COARSEST_UNIT / scales[n:].max())
     x_scale = scales[:n]
     chart, value = _first_chart(origin, upper - lower, scales[n:])
     data[:, :-1] *= np.concatenate([x_scale, chart.basis.diagonal()])
@@ -100,12 +112,22 @@ def reduce(problem: Problem) -> Reduced:
     k = len(equal.number)
     E, e, G, g = constraints[:k, :n], constraints[:k, n:], constraints[k:, :n], constraints[k:, n:]
 
+    doubtful = _badly_scaled(cost / cost_scale, constraints, n) or chart.distance > TOLERANCES.distance
     lines = _flat_directions(Q, constraints[:, :n])
     conditions = product(lines, h, TOLERANCES.zero)  # the cost must be level along each of them
     lift, shift, inverse = np.eye(n), np.zeros_like(h), np.zeros((0, n))
+    nearly_implied = False
     if k or len(lines):
         e = np.vstack([e, np.zeros_like(conditions)])
-        lift, inverse, dependent = _eliminate(np.vstack([E, lines]))
+        lift, inverse, dependent, pivots = _eliminate(np.vstack([E, lines]))
+        doubtful |= _any_faint(pivots)
+        left = np.vstack(
+            [
+                np.hstack([G @ lift, g - G @ inverse.T @ e]),
+                dependent @ np.hstack([np.vstack([E, lines]) @ lift, e]),
+            ]
+        )
+        nearly_implied = _any_faint(np.abs(left).max(axis=1), TOLERANCES.distance)
         conditions = np.vstack([conditions, product(dependent, e, TOLERANCES.pivot)])
         shift = product(inverse.T, e, value)
         h = product(lift.T, product(Q, shift, value, h), value)
@@ -113,6 +135,7 @@ def reduce(problem: Problem) -> Reduced:
         G, g = product(G, lift, TOLERANCES.zero), product(-G, shift, value, g)
 
     length = np.linalg.norm(G, axis=1)
+    doubtful |= bool(k) and _any_faint(length)
     # The equalities may hold a row tight for all θ. What rounding leaves of it must not pass for a boundary.
     spent = (length <= TOLERANCES.pivot) & constraints[k:, :n].any(axis=1)
     trace = np.abs(g) <= TOLERANCES.distance * np.abs(shift).max(axis=0)
@@ -126,7 +149,7 @@ def reduce(problem: Problem) -> Reduced:
         h=h,
         G=G / length[:, None],
         g=g / length[:, None],
-        number=np.concatenate([rows.number, domain.number]),
+        number=rows.number,
         length=length,
         dual_scale=cost_scale / (size[k:] * length),
         lift=x_scale[:, None] * lift,
@@ -136,7 +159,27 @@ def reduce(problem: Problem) -> Reduced:
         upper=(upper - origin) * chart.projection.diagonal(),
         value=value,
         equality_dual=-inverse[:k] * x_scale / size[:k, None],
+        doubtful=doubtful,
+        nearly_implied=nearly_implied,
     )
+
+
+def _any_faint(sizes: FloatArray, clear: float = _CLEAR) -> bool:
+    """Whether any of these relative sizes is more than rounding, and yet too small to be known well."""
+    return bool(((sizes > TOLERANCES.flat) & (sizes < clear)).any())
+
+
+def _badly_scaled(cost: FloatArray, constraints: FloatArray, n: int) -> bool:
+    """Both have rows in the scaled [x, θ, 1]. A remote limit matters only to the regions that reach it."""
+    sizes = np.abs(np.concatenate([cost, constraints]))
+    in_x, reach = sizes[:, :n].max(axis=1), sizes[:, :-1].max(axis=1)
+    reach[reach == 0] = np.nan
+    curvatures, constants = np.abs(np.linalg.eigvalsh(unit_diagonal(cost[:, :n])[0])), sizes[:, -1] / reach
+    weights = np.concatenate([cost.diagonal(), reach[:n]])
+    ratios = np.concatenate([in_x / reach, constants, curvatures / max(curvatures[-1], 1.0)])
+    return bool(
+        ((weights > 0) & (weights < _CLEAR)).any() or (constants[:n] * _CLEAR > 1).any()
+    ) or _any_faint(ratios)
 
 
 def _first_chart(origin: FloatArray, width: FloatArray, natural: FloatArray) -> tuple[Chart, float]:
@@ -167,10 +210,10 @@ def _flat_directions(Q: FloatArray, rows: FloatArray) -> FloatArray:
     return denoised(flat.T)
 
 
-def _eliminate(E: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+def _eliminate(E: FloatArray) -> tuple[FloatArray, ...]:
     """E x = e is solved by x = lift @ y + inverse.T @ e, provided that dependent @ e = 0.
 
-    y is a subset of x, so most bounds stay bounds.
+    y is a subset of x, so most bounds stay bounds. The last result is the sizes of the pivots.
     """
     from scipy.linalg import qr, solve_triangular
 
@@ -182,4 +225,4 @@ def _eliminate(E: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
     if rank:
         lift[basic] = -solve_triangular(R[:rank, :rank], R[:rank, rank:])
         inverse[:, basic] = solve_triangular(R[:rank, :rank], left[:, :rank].T).T
-    return denoised(lift), denoised(inverse), denoised(left[:, rank:].T)
+    return denoised(lift), denoised(inverse), denoised(left[:, rank:].T), np.abs(R.diagonal())

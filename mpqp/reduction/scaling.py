@@ -10,6 +10,8 @@ import numpy as np
 
 from mpqp.arrays import BoolArray, FloatArray
 from mpqp.polyhedra.polyhedron import largest_ball, normalised, support
+from mpqp.statement.rows import is_remote
+from mpqp.statement.units import single_bounds
 from mpqp.tolerances import TOLERANCES
 
 # Constants only fix what the coefficients leave open: among them are "big M" limits that mean nothing.
@@ -23,14 +25,17 @@ _OUTLIER, _FAINT = 9.0, 1e-6
 _PADDING = 0.01
 
 
-def column_scales(rows: FloatArray, secondary: int = 0) -> FloatArray:
+def column_scales(rows: FloatArray, limits: int, secondary: int = 0) -> FloatArray:
     """A scale for each column of `rows` but the last, which holds constants. Rows may be scaled freely.
 
-    The constants of the last `secondary` rows set the unit of length only if no others do.
+    The last `limits` rows are inequalities. The constants of the last `secondary` rows set the unit of length only
+    if no others do. Remote limits never do.
     """
+    remote = (np.arange(len(rows)) >= len(rows) - limits) & is_remote(rows[:, -1])
     size = np.abs(rows)
     largest = size[:, :-1].max(axis=1, initial=0.0)[:, None]
     present = (size > TOLERANCES.noise * largest) & (largest > 0)
+    present[remote, -1] = False
     logs = np.log(size, out=np.zeros_like(size), where=present)
     columns, misfit = _fit(logs, present, present)
     # Where computed zeros came out as 1e-12, they can outvote the real entries. The sign is a fit that leaves
@@ -46,7 +51,7 @@ def column_scales(rows: FloatArray, secondary: int = 0) -> FloatArray:
     if telling[: len(rows) - secondary].any():
         telling[len(rows) - secondary :] = False
     if not telling.any():
-        return scales
+        return scales / scales.max()  # no unit is coarser than the user's
     distances = np.sort(size[telling, -1] / (size[telling, :-1] * scales).max(axis=1))
     typical = distances[(len(distances) - 1) // 2]
     return scales * min(typical, max(_NEAREST * distances[0], typical / _FARTHEST))
@@ -72,17 +77,14 @@ def _fit(logs: FloatArray, used: BoolArray, present: BoolArray) -> tuple[FloatAr
 
 def bounding_box(slacks: FloatArray) -> tuple[FloatArray, FloatArray]:
     """A box around the set slacks @ [θ, 1] ≥ 0, exact if every row is a bound."""
-    p = slacks.shape[1] - 1
-    slopes, entries = slacks[:, :-1], np.count_nonzero(slacks[:, :-1], axis=1)
-    single = (slopes != 0) & (entries == 1)[:, None]
-    limits = np.divide(-slacks[:, -1:], slopes, out=np.zeros_like(slopes), where=single)
-    lower = limits.max(axis=0, where=single & (slopes > 0), initial=-np.inf)
-    upper = limits.min(axis=0, where=single & (slopes < 0), initial=np.inf)
+    p, entries = slacks.shape[1] - 1, np.count_nonzero(slacks[:, :-1], axis=1)
+    lower, upper = single_bounds(slacks)
     if not (entries > 1).any():
         return lower, upper
 
-    scales = column_scales(slacks)
-    rows = normalised(slacks[entries > 0] * np.append(scales, 1.0))
+    scales = column_scales(slacks, len(slacks))
+    # Without its remote rows the set is only larger, and the LPs keep their digits.
+    rows = normalised(slacks[(entries > 0) & ~is_remote(slacks[:, -1])] * np.append(scales, 1.0))
     ball = largest_ball(rows, cap=1.0)
     blur = TOLERANCES.zero * (1 + np.abs(ball.centre).max())
     if ball.radius < -blur:

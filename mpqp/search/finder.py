@@ -13,14 +13,15 @@ import numpy as np
 from mpqp.arrays import FloatArray, IntArray
 from mpqp.errors import NumericalError
 from mpqp.kernels.builder import THIN
-from mpqp.kernels.kkt import is_active
+from mpqp.kernels.kkt import CLEAR, FAINT, is_active
 from mpqp.kernels.pivoting import LOST, NO_SOLUTION
 from mpqp.polyhedra.polyhedron import largest_ball, normalised, slacks_at
 from mpqp.polyhedra.table import RegionTable
+from mpqp.reduction.chart import Chart
 from mpqp.reduction.elimination import Reduced, denoised
 from mpqp.search.standard_form import irregular, lay_out
 from mpqp.search.workspace import Workspace
-from mpqp.tolerances import TOLERANCES, Leniency
+from mpqp.tolerances import TOLERANCES
 
 
 class Found(NamedTuple):
@@ -38,12 +39,15 @@ class Cut(NamedTuple):
 class Finder:
     """Remembers its last active set, and narrows its chart whenever it learns that the domain is flat."""
 
-    def __init__(self, reduced: Reduced, leniency: Leniency) -> None:
+    def __init__(self, reduced: Reduced) -> None:
         self._reduced = reduced
-        chart, pinned = reduced.chart.lenient(leniency), np.flatnonzero(reduced.upper - reduced.lower == 0)
+        chart, pinned = reduced.chart, np.flatnonzero(reduced.upper - reduced.lower == 0)
         conditions = reduced.conditions[reduced.conditions.any(axis=1)]
         conditions = normalised(np.vstack([conditions, np.eye(chart.dimension + 1)[pinned]]))
-        self.contradictory = False
+        #: Whether the equalities cannot be met, and whether rounding may have had a part in finding the domain flat.
+        self.contradictory = self.flat_in_doubt = False
+        #: The numbers of the constraints that the last cut came from.
+        self.conflicting = np.zeros(0, np.int64)
         if len(conditions):
             point, along, across = _subspace(conditions, None)
             reach = chart.margin * (1 + np.abs(point).max())
@@ -51,6 +55,16 @@ class Finder:
             self.contradictory |= not conditions[:, :-1].any(axis=1).all()
             chart = chart.restricted(point, along, across)
         self.workspace = Workspace(lay_out(reduced, chart))
+
+    @property
+    def chart(self) -> Chart:
+        return self.workspace.form.chart
+
+    def take_doubt(self) -> bool:
+        """Whether rounding may have decided anything since the last call."""
+        closest = self.workspace.candidate.factors.closest
+        noted, closest[0] = bool(closest[0] < CLEAR), 1.0
+        return noted
 
     def near(self, t: FloatArray, direction: FloatArray, prune: bool) -> Found | Cut | None:
         """The region at t, or a cut that t is clearly outside of. None if the chart changed: ask again."""
@@ -91,7 +105,7 @@ class Finder:
             return None
         cuts, slivers = self.workspace.form.parameter_rows, 0
         for _ in range(self._patience()):
-            chart, d = self.workspace.form.chart, self.workspace.form.chart.dimension
+            chart, d = self.chart, self.chart.dimension
             if not cuts[:, :-1].any(axis=1).all():
                 return None
             ball = largest_ball(cuts, cap=1.0)
@@ -115,7 +129,7 @@ class Finder:
         raise NumericalError("no region thicker than the tolerance could be found")
 
     def _patience(self) -> int:
-        return 500 + 50 * self.workspace.form.chart.dimension
+        return 500 + 50 * self.chart.dimension
 
     def _probe(self, t: FloatArray, direction: FloatArray, generic: FloatArray, prune: bool) -> Found | Cut:
         workspace = self.workspace
@@ -130,7 +144,10 @@ class Finder:
         ):
             outcome, detail = workspace.probe(t + step * generic, direction, generic, caution, prune)
             if outcome == NO_SOLUTION:
-                slack = candidate.laws.values[:, detail].copy()
+                slack, factors = candidate.laws.values[:, detail].copy(), candidate.factors
+                self.conflicting = workspace.form.units.number[
+                    np.append(factors.active[: factors.sizes[0]], detail)
+                ]
                 if detail < workspace.form.program.n_rows:
                     noise = candidate.laws.noise[is_active(candidate.factors.key, detail)]
                     slack[:-1] *= (np.abs(slack[:-1]) > noise[: len(t)]).any()
@@ -138,19 +155,22 @@ class Finder:
                     return Cut(normalised(slack[None])[0])
             elif outcome != LOST:
                 table = workspace.probed_region()
+                self._reduced.clear_noise(table.primal)
                 reach = TOLERANCES.stride * (
                     chart.distance + TOLERANCES.rounding * np.abs(t).max(initial=0.0)
                 )
                 if slacks_at(table.facets, t).min(initial=0.0) >= -reach:
                     return Found(table, candidate.factors.key.copy(), detail == THIN)
-            candidate.factors.key[:] = workspace.form.start
+            candidate.factors.key[:], candidate.factors.closest[0] = workspace.form.start, 0.0
         raise NumericalError("the optimal active set could not be found: the problem is too ill-conditioned")
 
     def _flatten(self, opposed: FloatArray) -> None:
         """Narrow the chart to where some cuts, which have one dependence among them, are all zero."""
         if len(opposed) < 2:
             raise NumericalError("the feasible parameters are too thin to tell whether they are flat")
-        chart = self.workspace.form.chart.restricted(*_subspace(opposed, len(opposed) - 1))
+        misfit = np.linalg.svd(opposed, compute_uv=False)[len(opposed) - 1 :].sum() / np.abs(opposed).max()
+        self.flat_in_doubt |= bool(misfit > FAINT or self.take_doubt())
+        chart = self.chart.restricted(*_subspace(opposed, len(opposed) - 1))
         self.workspace = Workspace(lay_out(self._reduced, chart))
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpqp.arrays import IntArray
+from mpqp.arrays import FloatArray, IntArray
 from mpqp.kernels.registry import intern
 from mpqp.polyhedra.table import UNCROSSED, UNEXPLORED, RegionTable, joined, owners
 from mpqp.search.standard_form import StandardForm
@@ -33,6 +33,7 @@ class Job(NamedTuple):
 class _Merged(NamedTuple):
     tried: IntArray
     regions: IntArray
+    closest: FloatArray
     table: RegionTable
     #: Facet through[e] of `table` has active set targets[e] beyond it.
     through: IntArray
@@ -88,7 +89,15 @@ class Frontier:
             tried, numbers = numbers[: batch.done], numbers[batch.done :]
             targets = self._number(batch.neighbours)
             self._merged.append(
-                _Merged(tried, tried[batch.kept], batch.table, batch.through, targets, len(job.to_check) > 0)
+                _Merged(
+                    tried,
+                    tried[batch.kept],
+                    batch.closest,
+                    batch.table,
+                    batch.through,
+                    targets,
+                    len(job.to_check) > 0,
+                )
             )
             self.found += len(batch.kept) - (batch.done if job.again else 0)
             self.nbytes += sum(array.nbytes for array in batch.table)
@@ -111,13 +120,16 @@ class Frontier:
         self._again, owner = np.unique(np.concatenate(regions), return_inverse=True)
         self._to_check = self._form.keys(owner, np.concatenate(sources), len(self._again))
 
-    def finish(self, most: int | None) -> RegionTable:
-        """The first `most` regions, with `beyond` filled in. The frontier is spent afterwards."""
+    def finish(self, most: int | None) -> tuple[RegionTable, FloatArray]:
+        """The first `most` regions, with `beyond` filled in, and `Batch.closest` for each.
+
+        The frontier is spent afterwards.
+        """
         rows = self._rows()
         chosen = np.flatnonzero(rows >= 0)[:most]
         index = np.where(rows == _REJECTED, _REJECTED, _WAITING).astype(np.int32)
         index[chosen] = np.arange(len(chosen))
-        tables = []
+        tables, closest = [], np.concatenate([part.closest for part in self._merged])[rows[chosen]]
         for part in self._merged:
             beyond, targets = part.table.beyond, index[part.targets]
             stuck = beyond == UNCROSSED
@@ -128,7 +140,7 @@ class Frontier:
             beyond[stuck] = UNCROSSED
             tables.append(part.table)
         self._merged.clear()
-        return joined(tables, rows[chosen])
+        return joined(tables, rows[chosen]), closest
 
     def _rows(self) -> IntArray:
         """For each active set, the row of its latest region in the merged tables end to end."""
@@ -156,7 +168,15 @@ class Frontier:
         through = np.flatnonzero(table.beyond >= 0)
         own_copy = table._replace(beyond=table.beyond.copy())
         self._merged.append(
-            _Merged(regions, regions, own_copy, through, regions[table.beyond[through]], False)
+            _Merged(
+                regions,
+                regions,
+                np.ones(len(regions)),
+                own_copy,
+                through,
+                regions[table.beyond[through]],
+                False,
+            )
         )
         self.found = self._handed_out = self._named
         self._again = regions[np.unique(owners(table.facet_start)[table.beyond == UNEXPLORED])]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 #: Joining the batches, and later the index, each need room for the regions once more.
@@ -11,6 +12,7 @@ _SHARE = 1 / 3
 _IF_UNKNOWN = 8 * 2**30
 
 
+@cache
 def affordable_bytes() -> int:
     """A share of this machine's memory, or of its container's."""
     limits = []

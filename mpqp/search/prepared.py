@@ -3,30 +3,60 @@
 from __future__ import annotations
 
 import threading
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
+
+import numpy as np
 
 from mpqp.arrays import FloatArray
 from mpqp.problem import Problem
-from mpqp.reduction.elimination import reduce
-from mpqp.reduction.rows import equalities
+from mpqp.reduction.elimination import Reduced, reduce
 from mpqp.search.finder import Finder
-from mpqp.tolerances import Leniency
+from mpqp.statement.statement import Statement, statement_of
+
+if TYPE_CHECKING:
+    from mpqp.search.precise.finder import PreciseFinder
+
+#: The most seconds that extended precision may be expected to take for a partition, and for its first region.
+_MOST_SECONDS, _MOST_FIRST_SECONDS = 600.0, 20.0
 
 
 class Prepared:
     """It must not refer to its problem, which would then never be freed."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.reduced = reduce(problem)
-        self.equality_numbers = equalities(problem).number
+    def __init__(self, statement: Statement) -> None:
+        self.statement = statement
         #: Guards the finders.
         self.lock = threading.Lock()
-        self._finders: dict[Leniency, Finder] = {}
 
-    def finder(self, leniency: Leniency) -> Finder:
-        if leniency not in self._finders:
-            self._finders[leniency] = Finder(self.reduced, leniency)
-        return self._finders[leniency]
+    @cached_property
+    def reduced(self) -> Reduced:
+        return reduce(self.statement)
+
+    @cached_property
+    def finder(self) -> Finder:
+        return Finder(self.reduced)
+
+    @cached_property
+    def precise_finder(self) -> PreciseFinder:
+        from mpqp.search.precise.finder import PreciseFinder
+
+        return PreciseFinder(self.statement, self.reduced)
+
+    def affords_precision(self, regions: int, seconds: float = _MOST_SECONDS) -> bool:
+        """From the sizes alone, so that the answer is the same on every machine."""
+        (m, free), (n, width) = self.reduced.G.shape, self.statement.h.shape
+        order = n + len(self.statement.equal.side)
+        each = 2e-3 + 1e-7 * (free**3 + 2 * m * free * width + 10 * m * width**4)
+        first = 2e-8 * order**2 * (order + 3 * m) + (10 + width) * each
+        return first < _MOST_FIRST_SECONDS and regions * each < seconds
+
+    def without_cost(self) -> Prepared:
+        """That problem has a solution wherever this one is feasible."""
+        statement = self.statement
+        return Prepared(replace(statement, Q=np.zeros_like(statement.Q), h=np.zeros_like(statement.h)))
 
 
 _PREPARED: WeakKeyDictionary[Problem, Prepared] = WeakKeyDictionary()
@@ -36,7 +66,7 @@ def prepared(problem: Problem) -> Prepared:
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be an mpqp.Problem, not {type(problem).__name__}")
     if problem not in _PREPARED:
-        _PREPARED[problem] = Prepared(problem)
+        _PREPARED[problem] = Prepared(statement_of(problem))
     return _PREPARED[problem]
 
 
@@ -52,4 +82,4 @@ def add_equality_duals(problem: Problem, dual: FloatArray, x: FloatArray, linear
     inequality, _, lower, upper = problem.split_dual(dual)
     residual = x @ problem.Q + linear_cost + inequality @ problem.A - lower + upper
     known = prepared(problem)
-    dual[:, known.equality_numbers] = residual @ known.reduced.equality_dual.T
+    dual[:, known.statement.equal.number] = residual @ known.reduced.equality_dual.T

@@ -49,6 +49,12 @@ def irregular(numbers: IntArray, salt: float) -> FloatArray:
     return 1.5 + 0.5 * np.sin((numbers + salt) ** 2)
 
 
+def generic_direction(d: int) -> FloatArray:
+    """A unit vector that lies in no facet."""
+    generic = irregular(np.arange(d), 3) * (-1.0) ** np.arange(d)
+    return generic / (np.linalg.norm(generic) or 1.0)
+
+
 def lay_out(reduced: Reduced, chart: Chart) -> StandardForm:
     g, h, shift, lower, upper = _in_chart(reduced, chart)
     # The box screens rows out, so rounding must not make it look smaller than the parameter set.
@@ -74,23 +80,26 @@ def lay_out(reduced: Reduced, chart: Chart) -> StandardForm:
         m,
         curvature,
         not flat.size,
-        TOLERANCES.pivot * chart.leniency.pivot,
+        TOLERANCES.pivot,
     )
 
     unit = np.array([np.abs(g[:m]).max(axis=0, initial=0.0), np.abs(h).max(axis=0, initial=0.0)])
     unit *= TOLERANCES.rounding / TOLERANCES.value  # the data carry one rounding, not a whole solve's
     unit[:, d] = 1.0, unit[1, :d].sum()
-    generic = irregular(np.arange(d), 3) * (-1.0) ** np.arange(d)
-    generic /= np.linalg.norm(generic) or 1.0
-    zero, value = (
-        max(TOLERANCES.zero, reduced.value) * chart.leniency.zero,
-        reduced.value * chart.leniency.zero,
-    )
+    zero, value = max(TOLERANCES.zero, reduced.value), reduced.value
     return StandardForm(
         chart=chart,
         program=program,
         data=Parametric(
-            in_lanes(g.T), in_lanes(h), in_lanes(unit), generic, lower, upper, zero, value, chart.distance
+            in_lanes(g.T),
+            in_lanes(h),
+            in_lanes(unit),
+            generic_direction(d),
+            lower,
+            upper,
+            zero,
+            value,
+            chart.distance,
         ),
         units=Units(np.ascontiguousarray(reduced.lift), in_lanes(shift), number, reduced.dual_scale[order]),
         tilt=-(irregular(number, 1) * reduced.length[order]) @ G,

@@ -28,6 +28,8 @@ class Batch(NamedTuple):
     #: How many of the given active sets were dealt with, and which of them have a region in `table`.
     done: int
     kept: IntArray
+    #: See `Output.closest`.
+    closest: FloatArray
     table: RegionTable
     neighbours: IntArray
     #: The row of `table.facets` that each neighbour lies beyond.
@@ -66,10 +68,18 @@ class Workspace:
             self._reserve(regions, len(self.form.program.G) + regions * 4 * (self.form.chart.dimension + 1))
         while len(keys):
             done, regions = work(self._context, keys, to_check, True)
-            table, kept, found, through = self._context.out
+            table, kept, closest, found, through = self._context.out
             named = found.size[0]
             neighbours = found.keys[:named].copy(), through[:named].copy()
-            batches.append(Batch(done, kept[:regions].copy(), first_regions(table, regions), *neighbours))
+            batches.append(
+                Batch(
+                    done,
+                    kept[:regions].copy(),
+                    closest[:regions].copy(),
+                    first_regions(table, regions),
+                    *neighbours,
+                )
+            )
             keys, to_check = keys[done:], to_check[done:]
             if len(keys):
                 self._reserve(len(kept), 2 * len(through) + 1)
@@ -99,6 +109,7 @@ class Workspace:
         out = Output(
             table=blank_table(regions, regions * n, facets, n_x, form.chart.dimension),
             kept=np.empty(regions, np.int64),
+            closest=np.empty(regions),
             found=Neighbours(np.empty((facets, len(form.start)), np.int64), np.zeros(1, np.int64)),
             through=np.empty(facets, np.int32),
         )

@@ -2,115 +2,139 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from mpqp.arrays import FloatArray
+from mpqp.arrays import BoolArray, FloatArray, IntArray
 from mpqp.polyhedra.polyhedron import facet_middles, slacks_at
-from mpqp.polyhedra.table import owners
-from mpqp.solution import Solution
+from mpqp.polyhedra.table import BOUNDARY, UNEXPLORED, owners, steepness
 from mpqp.tolerances import TOLERANCES
+from mpqp.verification.domain import Domain
+from mpqp.verification.partition import REACH, Partition
+from mpqp.verification.reference import DATA_ERROR
 from mpqp.verification.report import Check
-from mpqp.verification.scaled import Scaled, region_laws
 
 #: A facet is probed if it is this many steps wide.
 _LEAST_WIDTH = 10
-#: Facets whose coefficients agree to this many decimals lie in one plane, and share a proof.
-_DECIMALS = 10
-#: Proofs are slow; once this many facets have none, the rest are not tried.
-_ENOUGH_FAULTS = 100
+_CHUNK = 8192
+#: The most that a lookup may carry a law past its region, in multiples of what x may be off.
+_STEEPEST = 1e4
 
 
-def check_facets(solution: Solution, data: Scaled) -> Check:
-    """Step out through the middle of every facet. A region must be there, or a proof that nothing can be."""
-    table, chart = solution.table, solution.chart
-    middles, margins = facet_middles(table.facets, table.facet_start, table.centre)
-    far = TOLERANCES.rounding * np.abs(middles).max(axis=1, initial=0.0)
-    least = chart.distance + far
-    owner, wide = owners(table.facet_start), margins > _LEAST_WIDTH * least
-    steps = np.minimum(margins / _LEAST_WIDTH, TOLERANCES.stride * least)
-    outside = chart.theta(middles - steps[:, None] * table.facets[:, :-1])
-    there = np.full(len(owner), -1)
-    # The longest step clears slivers that were not kept; a shorter one finds a thin region at the domain's edge.
-    for step in (steps, least / 10, 2 * TOLERANCES.stride * least):
-        bare = np.flatnonzero(wide & (there < 0))
-        found = solution.locate(chart.theta(middles[bare] - step[bare, None] * table.facets[bare, :-1]))
-        there[bare] = np.where(found == owner[bare], -1, found)
+class _Middles(NamedTuple):
+    """A point well inside each facet that is wide enough, and how far it is sound to step out from there."""
 
-    faults: list[str] = []
-    proved, bare = set(), np.flatnonzero(wide & (there < 0))
-    for facet in bare:
-        plane = (table.facets[facet].round(_DECIMALS) + 0.0).tobytes()
-        if plane in proved or len(faults) == _ENOUGH_FAULTS:
+    region: IntArray
+    facet: IntArray
+    t: FloatArray
+    step: FloatArray
+
+    def take(self, which: IntArray | BoolArray) -> _Middles:
+        return _Middles._make(array[which] for array in self)
+
+
+def check_facets(partition: Partition, domain: Domain, regions: IntArray, partial: bool = False) -> Check:
+    """Step out through the middle of every facet. A lookup must find a region there, unless nothing can be.
+
+    With `partial`, the facets that the search has not crossed yet are passed over.
+    """
+    table, chart, faults, covered, bare_count = partition.table, partition.chart, [], 0, 0
+    for first in range(0, len(regions), _CHUNK):
+        middles = _middles(partition, regions[first : first + _CHUNK])
+        if partial:
+            middles = middles.take(table.beyond[middles.facet] != UNEXPLORED)
+        inward = table.facets[middles.facet, :-1]
+        # Just beyond where the region itself still answers, so that any gap in the lookups shows.
+        there = partition.locate(chart.theta(middles.t - 1.05 * chart.margin_at(middles.t)[:, None] * inward))
+        bare = np.flatnonzero((there < 0) | (there == middles.region))
+        if partition.strict and partition.statement.ranks.definite:
+            faults += _jumps(partition, middles, there)
+        if partial:
             continue
-        if _ends_domain(
-            solution, data, owner[facet], middles[facet], -table.facets[facet, :-1], steps[facet]
-        ):
-            proved.add(plane)
-        else:
-            faults.append(
-                f"region {owner[facet]}: nothing lies beyond its facet, at theta = {outside[facet]}"
-            )
-    summary = f"{(wide & (there >= 0)).sum()} have a region beyond them, {len(bare)} have none"
+        faults += _unproved_ends(
+            partition, domain, middles.take(bare), max(partition.most_faults - len(faults), 0)
+        )
+        covered, bare_count = covered + len(there) - len(bare), bare_count + len(bare)
+    if partition.strict:
+        faults += _steep_laws(partition, regions)
+    small = (table.facet_start[regions + 1] - table.facet_start[regions]).sum() - covered - bare_count
+    summary = f"{covered} have a region beyond them, {bare_count} have none"
     summary += "" if faults else " and provably bound the solvable set"
-    return Check(
-        "facets", summary + ("" if wide.all() else f", {(~wide).sum()} are too small to probe"), tuple(faults)
+    return Check("facets", summary + (f", {small} are too small to probe" if small else ""), tuple(faults))
+
+
+def boundary_faults(partition: Partition, domain: Domain, regions: IntArray) -> list[str]:
+    """Only the facets at which the domain is said to end. That needs no lookups, and so no index."""
+    middles = _middles(partition, regions)
+    return _unproved_ends(
+        partition, domain, middles.take(partition.table.beyond[middles.facet] == BOUNDARY), 1
     )
 
 
-def check_overlaps(solution: Solution) -> Check:
+def _unproved_ends(partition: Partition, domain: Domain, middles: _Middles, most: int) -> list[str]:
+    outside = partition.chart.theta(
+        middles.t - middles.step[:, None] * partition.table.facets[middles.facet, :-1]
+    )
+    return [
+        f"region {middles.region[k]}: nothing lies beyond its facet, at theta = {outside[k]}"
+        for k in domain.solvable(outside, partition.primal(middles.region, middles.t)[0], most)
+    ]
+
+
+def _middles(partition: Partition, regions: IntArray) -> _Middles:
+    """Each facet in the first window that shows enough of it."""
+    chart, parts, probed = partition.chart, [], np.zeros(0, np.int64)
+    for windows in partition.windows(regions):
+        y, widths = facet_middles(windows.slacks, windows.start, np.zeros_like(windows.lower))
+        owner = owners(windows.start)
+        region, unit = windows.region[owner], windows.unit[owner]
+        t = partition.table.centre[region] + y * unit[:, None]
+        margin = chart.margin_at(t)
+        wide = widths * unit > np.maximum(_LEAST_WIDTH * TOLERANCES.distance * unit, 2 * margin)
+        wide &= (windows.facet >= 0) & (windows.slacks[:, -1] < REACH) & ~np.isin(windows.facet, probed)
+        step = np.maximum(np.minimum(widths / _LEAST_WIDTH, TOLERANCES.verification) * unit, 2 * margin)
+        parts.append(_Middles(region[wide], windows.facet[wide], t[wide], step[wide]))
+        probed = np.append(probed, windows.facet[wide])
+    return _Middles._make(map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _jumps(partition: Partition, middles: _Middles, there: IntArray) -> list[str]:
+    """A unique optimiser is continuous. Where it jumps, a sliver in which it changes has been left out."""
+    region, t, there = middles.region[there >= 0], middles.t[there >= 0], there[there >= 0]
+    (x, terms), (other, other_terms) = partition.primal(region, t), partition.primal(there, t)
+    allowed = TOLERANCES.verification * (partition.statement.units.x_floor + np.abs(x)) + 100 * DATA_ERROR * (
+        terms + other_terms
+    )
+    jumping = np.flatnonzero((np.abs(x - other) > allowed).any(axis=1))
+    return [
+        f"region {region[k]}: x jumps at its facet, at theta = {partition.chart.theta(t[k])}" for k in jumping
+    ]
+
+
+def _steep_laws(partition: Partition, regions: IntArray) -> list[str]:
+    overrun = partition.chart.margin * steepness(partition.table, regions, partition.statement.units.x_floor)
+    steep = regions[overrun > _STEEPEST * TOLERANCES.verification]
+    return [f"region {region}: its law is too steep for the tolerance of a lookup" for region in steep]
+
+
+def check_overlaps(partition: Partition, regions: IntArray) -> Check:
     """A region that lies over another hides it from a lookup, or shares its active set."""
-    table, faults = solution.table, []
-    there = solution.locate(solution.chart.theta(table.centre))
-    for region in np.flatnonzero(there != np.arange(len(there))).tolist():
-        other = there[region]
-        facets = table.facets[slice(*table.facet_start[other : other + 2])] if other >= 0 else None
-        if facets is None:
+    table, chart, faults = partition.table, partition.chart, []
+    there = partition.locate(chart.theta(table.centre[regions]))
+    for region, other in zip(
+        regions[there != regions].tolist(), there[there != regions].tolist(), strict=True
+    ):
+        centre = table.centre[region]
+        if other < 0:
             faults.append(f"region {region}: a lookup does not find its centre")
-        elif slacks_at(facets, table.centre[region]).min(initial=np.inf) > solution.chart.margin:
+        elif slacks_at(table.facets[slice(*table.facet_start[other : other + 2])], centre).min(
+            initial=np.inf
+        ) > chart.margin_at(centre):
             faults.append(f"region {region}: its centre is inside region {other}")
     seen: dict[bytes, int] = {}
-    for region, active in enumerate(np.split(table.active, table.active_start[1:])[:-1]):
+    for region in regions.tolist():
+        active = table.active[table.active_start[region] : table.active_start[region + 1]]
         if (other := seen.setdefault(active.tobytes(), region)) != region:
             faults.append(f"region {region}: it has the active set of region {other}")
     return Check("overlaps", f"{len(seen)} centres looked up and active sets compared", tuple(faults))
-
-
-def _ends_domain(
-    solution: Solution, data: Scaled, region: int, t: FloatArray, outward: FloatArray, step: float
-) -> bool:
-    """Whether a Farkas certificate shows the problem infeasible or unbounded a `step` past t."""
-    x, multipliers, _ = (part[0] for part in region_laws(data, solution.table, region, region + 1))
-    h, g, e = map(data.in_subspace, (data.h, data.g, data.e))
-
-    def reserve(laws: FloatArray, size: float) -> FloatArray:
-        """What each slack or multiplier has left at t, in steps."""
-        return np.maximum(slacks_at(laws, t) - TOLERANCES.zero * size, 0.0) / step
-
-    # Infeasible: a positive combination of the rows has no x in it, and a negative right-hand side.
-    left = reserve(g - data.G @ x, 1 + np.abs(slacks_at(x, t)).max())
-    rows, slopes = np.vstack([data.G, data.E, -data.E]), np.vstack([g, e, -e])[:, :-1] @ outward
-    if _descends(rows.T, slopes, np.append(left, np.zeros(2 * len(e)))):
-        return True
-    # Unbounded: the cost slopes down along a ray x⁺ − x⁻ that has no curvature and loosens every row.
-    left = reserve(multipliers, np.abs(multipliers).max(initial=0.0))
-    rows, pull = np.vstack([data.G, data.E, data.Q / (data.Q.max() or 1.0)]), h[:, :-1] @ outward
-    matrix = np.hstack([rows, -rows, np.eye(len(rows), len(left))])
-    return _descends(
-        matrix, np.concatenate([pull, -pull, 0 * left]), np.append(np.zeros(2 * len(pull)), left)
-    )
-
-
-def _descends(matrix: FloatArray, slopes: FloatArray, reserves: FloatArray) -> bool:
-    """Whether some y ≥ 0 has matrix @ y = 0 and (slopes + reserves) @ y < 0."""
-    from scipy.optimize import nnls
-
-    if not slopes.any():
-        return False
-    cost = (slopes + reserves) / np.abs(slopes).max()
-    # The ridge keeps out huge combinations, which could make anything of rounding errors.
-    system, weight = np.vstack([cost, matrix, TOLERANCES.noise * np.eye(len(cost))]), np.maximum(1.0, cost)
-    try:
-        y = nnls(system / weight, -np.eye(1, len(system))[0], maxiter=50 * len(cost))[0] / weight
-    except RuntimeError:  # it did not converge, so nothing is proved
-        return False
-    return bool(cost @ y < -0.5 and np.abs(matrix @ y).max() <= TOLERANCES.pivot * y.max())

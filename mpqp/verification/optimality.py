@@ -1,65 +1,244 @@
-"""The KKT conditions, at every point of every region."""
+"""The KKT conditions at every point of every region, and the stored laws against those of its active set."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from mpqp.arrays import FloatArray
-from mpqp.polyhedra.polyhedron import supports
-from mpqp.solution import Solution
+from mpqp.arrays import FloatArray, IntArray
+from mpqp.polyhedra.polyhedron import normalised
+from mpqp.polyhedra.table import owners, rows_of
 from mpqp.tolerances import TOLERANCES
+from mpqp.verification.partition import REACH, Partition, Windows
+from mpqp.verification.reference import DATA_ERROR, Bounded, Reference, in_rationals, references
 from mpqp.verification.report import Check
-from mpqp.verification.scaled import Scaled, region_laws
 
-_CHUNK = 1024
-_CONDITIONS = ("stationarity", "equalities", "complementarity", "feasibility", "multiplier signs")
+_CONDITIONS = ("the law of x", "the multipliers", "equalities", "feasibility", "multiplier signs", "a facet")
+_TOLERANCE = TOLERANCES.verification
+#: The most of x that the data's last digits may excuse, and what they always do.
+_MOST_EXCUSED, _LEAST_EXCUSED = 2e-3, 100 * DATA_ERROR
 
 
-def check_kkt(solution: Solution, data: Scaled) -> Check:
-    count = len(solution.regions)
-    chunks = [
-        _residuals(solution, data, first, min(first + _CHUNK, count)) for first in range(0, count, _CHUNK)
+def check_kkt(partition: Partition, regions: IntArray, exact: bool = False) -> tuple[Check, float]:
+    """Doubles judge each region first. Unless they prove it right, rationals do. Also gives `Report.law_error`."""
+    faults: list[str] = []
+    largest, in_doubt = 0.0, 0
+    for reference in references(partition, regions):
+        excess, errors = _excess(partition, in_rationals(partition, reference) if exact else reference)
+        for k in np.flatnonzero(~(excess <= 1).all(axis=1)).tolist():
+            if len(faults) < partition.most_faults and partition.affords_rationals:
+                in_doubt += 1
+                excess[[k]], errors[[k]] = _excess_in_rationals(partition, reference.take(np.array([k])))
+            for which in np.flatnonzero(~(excess[k] <= 1)).tolist():
+                how = f"off by {excess[k, which] * _TOLERANCE:.1e}".replace(
+                    "off by nan", "not settled by its active set"
+                )
+                faults.append(f"region {reference.regions[k]}: {_CONDITIONS[which]} {how}")
+        largest = max(largest, np.nanmax(errors, initial=0.0))
+    judged = "in rational arithmetic" if exact else f"{in_doubt} of them in rational arithmetic"
+    summary = (
+        f"{len(regions)} whole regions, {judged}; the largest relative error of a law of x is {largest:.1e}"
+    )
+    return Check("KKT", summary, tuple(faults)), float(largest)
+
+
+def excused(partition: Partition, x: FloatArray, sensitivity: FloatArray, point: FloatArray) -> FloatArray:
+    """The error in x that the data's last digits account for. `point` has the sizes of [θ − origin, 1] as a column."""
+    units = partition.statement.units
+    ordinary = units.x * (1 + (point[:, :-1, 0] / units.theta).sum(axis=1, keepdims=True))
+    most = _LEAST_EXCUSED * units.x if partition.strict else _MOST_EXCUSED * (np.abs(x) + ordinary)
+    return np.minimum((sensitivity @ point)[..., 0], most)
+
+
+def unsettled(partition: Partition, values: Bounded) -> FloatArray:
+    """The part of each coefficient that the data's last digits account for, unless x would show it."""
+    size = np.abs(values.value)
+    part = np.where(size <= values.sensitivity, size + values.error, 0.0)
+    if not partition.strict:
+        part = np.maximum(part, np.maximum(values.sensitivity, TOLERANCES.pivot * values.terms))
+    return np.fmin(part, (_TOLERANCE if partition.strict else _MOST_EXCUSED) * np.nan_to_num(values.leeway))
+
+
+def _excess_in_rationals(partition: Partition, reference: Reference) -> tuple[FloatArray, FloatArray]:
+    excess, errors = _excess(partition, in_rationals(partition, reference))
+    # LPs in doubles can miss the end of a sliver. But one that has the facets of the exact region is that region.
+    if (
+        (excess[0, :3] <= 1).all()
+        and not (excess <= 1).all()
+        and _has_exact_facets(partition, int(reference.regions[0]))
+    ):
+        excess[:] = 0.0
+    return excess, errors
+
+
+def _has_exact_facets(partition: Partition, region: int) -> bool:
+    from mpqp.exact.matrices import binary, doubles, product
+    from mpqp.exact.polyhedron import irredundant
+
+    chart, table = partition.chart, partition.table
+    embedding = binary(
+        np.vstack(
+            [np.column_stack([chart.basis, chart.origin]), np.eye(1, chart.dimension + 1, chart.dimension)]
+        )
+    )
+    exact = irredundant(product(partition.exact_laws(region).values, embedding))
+    if exact is None or len(exact.equations):
+        return False
+    stored = table.facets[slice(*table.facet_start[region : region + 2])]
+    wanted = normalised(doubles(exact.facets / np.abs(exact.facets[:, :-1]).max(axis=1, keepdims=True)))[
+        :, None
     ]
-    residuals = np.vstack([np.zeros((0, len(_CONDITIONS))), *chunks])
-    allowed = max(TOLERANCES.verification, TOLERANCES.stride * solution.chart.distance)
-    faults = tuple(
-        f"region {region}: {_CONDITIONS[which]} off by {residuals[region, which]:.1e}"
-        for region, which in np.argwhere(~(residuals <= allowed))
+    gaps = np.abs(stored - wanted) / np.maximum(1.0, np.abs(wanted))
+    return bool((gaps.max(axis=2).min(axis=1, initial=np.inf) <= TOLERANCES.distance).all())
+
+
+def _excess(partition: Partition, reference: Reference) -> tuple[FloatArray, FloatArray]:
+    """For each region, each condition's violation in multiples of what is allowed; and the relative error of x."""
+    table, regions = partition.table, reference.regions
+    excess, errors = np.zeros((len(regions), len(_CONDITIONS))), np.zeros(len(regions))
+    order = np.argsort(regions)
+    with np.errstate(all="ignore"):
+        excess[:, 1] = _multiplier_excess(partition, reference)
+        for turn, windows in enumerate(partition.windows(regions)):
+            at = order[np.searchsorted(regions, windows.region, sorter=order)]
+            part, view = reference.take(at), _View(partition, windows)
+            of_x, error = view.law_excess(part.x, partition.in_theta(table.primal[windows.region]))
+            of_values = view.sign_excess(part.values)
+            found = np.column_stack(
+                [
+                    of_x,
+                    excess[at, 1],
+                    view.equation_excess(part.residuals),
+                    *(of_values.max(axis=1, where=mask, initial=0.0) for mask in (~part.active, part.active)),
+                    view.facet_excess(part.values),
+                ]
+            )
+            excess[at], errors[at] = (
+                np.maximum(excess[at], found),
+                np.maximum(errors[at], error * (turn == 0)),
+            )
+    return excess, errors
+
+
+def _multiplier_excess(partition: Partition, reference: Reference) -> FloatArray:
+    """Coefficient by coefficient. A multiplier that is zero is known only to the rounding of the other forces."""
+    statement, table, units = partition.statement, partition.table, partition.statement.units
+    if not reference.active.any():
+        return np.zeros(len(reference.regions))
+    true = Bounded(
+        *(array[reference.active].reshape(len(array), -1, array.shape[-1]) for array in reference.values)
     )
-    return Check(
-        "KKT", f"largest relative residual {residuals.max(initial=0.0):.1e} over whole regions", faults
+    stored = partition.in_theta(table.dual[rows_of(table.active_start, reference.regions)[0]]).reshape(
+        true.value.shape
     )
+    axes = _axes(partition, reference.regions)
+    strength = (np.abs(statement.rows.matrix) @ units.x)[np.nonzero(reference.active)[1]].reshape(
+        len(stored), -1, 1
+    )
+    size = (np.abs(true.value) @ np.abs(axes)).max(axis=2, keepdims=True)
+    pull = (np.abs(statement.h) @ np.append(units.theta, 1.0) + np.abs(statement.Q) @ units.x) @ units.x
+    floor = TOLERANCES.value * ((size * strength).max(axis=1, keepdims=True) + pull) / strength
+    allowed = _TOLERANCE * size + floor + true.sensitivity @ np.abs(axes)
+    wrong = np.abs((stored - true.value) @ axes) + true.error @ np.abs(axes)
+    return _ratio(wrong, allowed).max(axis=(1, 2))
 
 
-def _residuals(solution: Solution, data: Scaled, first: int, end: int) -> FloatArray:
-    """The equations must hold coefficient by coefficient; each inequality is minimised over the region."""
-    table = solution.table
-    x, multipliers, active = region_laws(data, table, first, end)
-    h, g, e = map(data.in_subspace, (data.h, data.g, data.e))
+def _axes(partition: Partition, regions: IntArray) -> FloatArray:
+    """What turns a function of [θ − origin, 1] into its changes over a step along each axis, and its central value."""
+    basis, centres = partition.chart.basis, partition.table.centre[regions]
+    axes = np.zeros((len(regions), len(basis) + 1, basis.shape[1] + 1))
+    axes[:, :-1, :-1] = basis * (1 + np.abs(centres).max(axis=1, initial=0.0))[:, None, None]
+    axes[:, :-1, -1], axes[:, -1, -1] = centres @ basis.T, 1.0
+    return axes
 
-    def size(laws: FloatArray) -> FloatArray:
-        return np.abs(laws).max(axis=(-2, -1), initial=0.0, keepdims=True)
 
-    primal = 1 + size(x)
-    gradient = data.Q @ x + h + data.G.T @ multipliers
-    dual = size(data.Q) * primal + size(data.h) + size(multipliers)
-    dual[dual == 0] = 1.0
-    free = np.eye(len(data.Q)) - np.linalg.pinv(data.E, rtol=TOLERANCES.pivot) @ data.E
-    slacks = (g - data.G @ x) / primal
+def _ratio(wrong: FloatArray, allowed: FloatArray) -> FloatArray:
+    return np.where(wrong <= 0, 0.0, wrong / allowed)
 
-    signed = np.where(active[..., None] > 0, multipliers / dual, slacks)
-    regions = table.facets, table.facet_start[first : end + 1], table.centre[first:end]
-    least = signed[..., -1] - supports(*regions, -signed[..., :-1])
-    # At a remote corner, as of a box that stands for "no limit", a slack is known only to its rounding.
-    extent = np.abs(supports(*regions, np.vstack([np.eye(data.d), -np.eye(data.d)])))
-    least += TOLERANCES.rounding * extent.max(axis=1, where=extent < np.inf, initial=0.0, keepdims=True)
-    least /= 1 + np.abs(table.centre[first:end]).max(axis=1, initial=0.0, keepdims=True)
-    return np.column_stack(
-        [
-            size(free @ gradient / dual).ravel(),
-            size((data.E @ x - e) / primal).ravel(),
-            size(slacks * active[..., None]).ravel(),
-            -least.min(axis=1, where=active == 0, initial=0.0),
-            -least.min(axis=1, where=active > 0, initial=0.0),
+
+class _View:
+    """Functions of [θ − origin, 1] within windows."""
+
+    def __init__(self, partition: Partition, windows: Windows) -> None:
+        self._partition, self._windows, self._units = partition, windows, partition.statement.units
+        basis, ones = partition.chart.basis, np.ones((len(windows.unit), 1))
+        self._basis = basis * windows.unit[:, None, None]
+        centres = partition.table.centre[windows.region]
+        self._centre = np.hstack([centres @ basis.T, ones])[..., None]
+        #: The size of each entry of [θ − origin, 1] in the window, and the distance that a facet may be off.
+        extent = np.abs(centres) + np.maximum(-windows.lower, windows.upper) * windows.unit[:, None]
+        self._extent = np.hstack([extent @ np.abs(basis).T, ones])[..., None]
+        self._length = np.hstack(
+            [np.abs(self._basis).max(axis=2, initial=0.0) + self._units.theta_floor, 0 * ones]
+        )[..., None]
+
+    def sign_excess(self, values: Bounded) -> FloatArray:
+        allowed = (
+            _TOLERANCE * np.abs(values.value) @ self._length
+            + unsettled(self._partition, values) @ self._extent
+        )
+        return self._shortfall(values.value, values.error, allowed[..., 0])
+
+    def facet_excess(self, values: Bounded) -> FloatArray:
+        """A facet must also not stop short of where its row is zero. Strictly, by no more than a lookup forgives."""
+        partition, windows, excess = self._partition, self._windows, np.zeros(len(values.value))
+        shown = (windows.facet >= 0) & (windows.slacks[:, -1] < REACH)
+        facets, owner = windows.facet[shown], owners(windows.start)[shown]
+        at = owner, np.searchsorted(partition.statement.rows.number, partition.table.source[facets])
+        true, extent = Bounded(*(array[at] for array in values)), self._extent[owner, :, 0]
+        length = np.linalg.norm(true.value[:, :-1] @ partition.chart.basis, axis=1, keepdims=True)
+        difference = partition.in_theta(partition.table.facets[facets]) * length - true.value
+        slopes = (difference[:, None, :-1] @ self._basis[owner])[:, 0]
+        wrong = np.abs((difference * self._centre[owner, :, 0]).sum(axis=1)) + (true.error * extent).sum(
+            axis=1
+        )
+        wrong += (np.abs(slopes) * np.maximum(-windows.lower, windows.upper)[owner]).sum(axis=1)
+        allowed = (
+            np.abs(true.value) * (_LEAST_EXCUSED * extent + TOLERANCES.distance * self._length[owner, :, 0])
+        ).sum(axis=1)
+        if not partition.strict:
+            allowed = TOLERANCES.stride * allowed + (true.sensitivity * extent).sum(axis=1)
+        np.maximum.at(excess, owner, _ratio(wrong, allowed + partition.chart.margin / 2 * length[:, 0]))
+        return excess
+
+    def equation_excess(self, residuals: Bounded) -> FloatArray:
+        allowed = (TOLERANCES.distance / DATA_ERROR * residuals.sensitivity @ (self._extent + self._length))[
+            ..., 0
         ]
-    )
+        return self._deviation(residuals.value, residuals.error, allowed).max(axis=1, initial=0.0)
+
+    def law_excess(self, x: Bounded, stored: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Against x at the centre and its change across the window, of which a steep law gets no more."""
+        units, gains = self._units, np.abs(x.value[..., :-1])
+        gains = np.minimum(gains, np.outer(units.x, 100 / units.theta))
+        size = units.x_floor + np.abs(x.value @ self._centre)[..., 0] + (gains @ self._length[:, :-1])[..., 0]
+        allowed = _TOLERANCE * size + DATA_ERROR * (np.abs(stored) @ self._extent)[..., 0]
+        allowed += excused(self._partition, size, x.sensitivity, self._extent)
+        difference = stored - x.value
+        reach = np.maximum(-self._windows.lower, self._windows.upper)[..., None]
+        wrong, whole = (
+            np.abs(law @ self._centre) + np.abs(law[..., :-1] @ self._basis) @ reach
+            for law in (difference, x.value)
+        )
+        error = wrong[..., 0] / (units.x_floor + whole[..., 0])
+        return self._deviation(difference, x.error, allowed).max(axis=1), error.max(axis=1)
+
+    def _deviation(self, rows: FloatArray, error: FloatArray, allowed: FloatArray) -> FloatArray:
+        return self._shortfall(
+            *(np.concatenate(pair, axis=1) for pair in ((rows, -rows), (error, error), (allowed, allowed)))
+        )
+
+    def _shortfall(self, rows: FloatArray, error: FloatArray, allowed: FloatArray) -> FloatArray:
+        """How far each function may fall below zero, in multiples of what is allowed. LPs are for those in doubt."""
+        windows, slopes = self._windows, rows[..., :-1] @ self._basis
+        level = (rows @ self._centre - error @ self._extent)[..., 0]
+        least = level + np.minimum(slopes * windows.lower[:, None], slopes * windows.upper[:, None]).sum(
+            axis=2
+        )
+        in_doubt = least < -allowed
+        if most := in_doubt.sum(axis=1).max(initial=0):
+            chosen = np.arange(len(rows))[:, None], np.argsort(~in_doubt, axis=1, kind="stable")[:, :most]
+            directions = np.where(in_doubt[chosen][..., None], slopes[chosen], 0.0)
+            least[chosen] = np.where(
+                in_doubt[chosen], level[chosen] + windows.least(directions), least[chosen]
+            )
+        return _ratio(-least, allowed)

@@ -28,6 +28,8 @@ class Report:
     status: Status
     regions: int
     checks: tuple[Check, ...]
+    #: The largest error of a stored law of x around its region's centre, relative to the size of x there.
+    law_error: float = 0.0
 
     @property
     def ok(self) -> bool:

@@ -1,132 +1,195 @@
-"""Random parameters, solved one by one with cvxopt."""
+"""Random parameters at every scale, each judged on its own."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from mpqp.arrays import FloatArray, IntArray
-from mpqp.polyhedra.polyhedron import slacks_at
-from mpqp.search.prepared import prepared
-from mpqp.solution import Solution
+from mpqp.arrays import BoolArray, FloatArray, IntArray
+from mpqp.lookup.locator import Locator
+from mpqp.polyhedra.table import blank_table
+from mpqp.reduction.chart import Chart
 from mpqp.status import Status
 from mpqp.tolerances import TOLERANCES
+from mpqp.verification.domain import Domain, without_cost_or_parameter
+from mpqp.verification.optimality import excused, unsettled
+from mpqp.verification.partition import Partition
+from mpqp.verification.reference import DATA_ERROR, Reference, in_rationals, references
 from mpqp.verification.report import Check
-from mpqp.verification.scaled import Scaled
 
+_TOLERANCE = TOLERANCES.verification
 #: How far past the regions' centres samples reach, where the parameter set does not end sooner.
 _BEYOND = 3.0
-#: An interior-point answer is good to about this many times `Tolerances.verification`.
-_PEER = 10
+#: The scales, in multiples of the parameters' own, at which half of the scattered samples lie.
+_NEAREST, _NEAR = 1e-2, 1e2
 _CHUNK = 256
 
 
-def check_samples(solution: Solution, data: Scaled, count: int, seed: int) -> Check:
-    table, chart = solution.table, solution.chart
-    points = _draw(solution, data, count, np.random.default_rng(seed))
-    thetas = chart.origin + points @ data.axes.T
-    answers = solution.primal(thetas, outside="nan") / data.x_scale
-    allowed = _PEER * max(TOLERANCES.verification, chart.distance)
-    # cvxopt cannot see a distance that changes no right-hand side by more than its tolerance.
-    sides = np.vstack([data.g[data.G.any(axis=1)], data.e, data.h])
-    blur = allowed / min(1.0, np.abs(sides[:, :-1]).max(initial=0.0) or 1.0)
+def check_samples(partition: Partition, domain: Domain, status: Status, count: int, seed: int) -> Check:
+    thetas = _draw(partition, count, np.random.default_rng(seed))
+    regions, x = partition.locator.look_up(thetas, True)
+    near_edge, holders = _holders(partition, thetas)
+    faults = [
+        f"overlap at theta = {thetas[k]}: {holders[k]} regions hold it" for k in np.flatnonzero(holders > 1)
+    ]
 
-    faults, inside, compared = [], 0, 0
-    for w, theta, x, depth, holders in zip(points, thetas, answers, *_depths(solution, points), strict=True):
-        if holders > 1:
-            faults.append(f"overlap at theta = {theta}: {holders} regions hold it")
-        found = not np.isnan(x[0])
-        peer = _pointwise(data, np.append(w, 1.0)) if found or depth < -blur else None
-        inside += found
-        if not found and (peer is not None or holders):
-            faults.append(f"hole at theta = {theta}")
-        elif found and peer is not None:
-            compared += 1
-            h = slacks_at(data.h, w)
-            ours, theirs = (v @ data.Q @ v / 2 + h @ v for v in (x, peer))
-            size = 1 + np.abs(x) @ (np.abs(data.Q) @ np.abs(x) + np.abs(h))
-            if abs(ours - theirs) > allowed * size:
-                faults.append(
-                    f"wrong law at theta = {theta}: the cost is off by {abs(ours - theirs) / size:.1e}"
-                )
-    if solution.status in (Status.INFEASIBLE, Status.UNBOUNDED):
-        if (feasible := _ever_feasible(data)) != (solution.status == Status.UNBOUNDED):
+    missed = np.flatnonzero((regions < 0) & ~near_edge)
+    holes = domain.solvable(thetas[missed], np.zeros_like(x[missed]), partition.most_faults)
+    faults += [f"hole at theta = {thetas[missed[k]]}" for k in holes]
+
+    inside = np.flatnonzero(regions >= 0)
+    in_doubt = inside[~_optimal(partition, regions[inside], thetas[inside], x[inside])][
+        : partition.most_faults
+    ]
+    for k in in_doubt.tolist():
+        if complaint := _against_rationals(partition, int(regions[k]), thetas[k], x[k]):
+            faults.append(f"wrong law at theta = {thetas[k]}: {complaint}")
+
+    if status in (Status.INFEASIBLE, Status.UNBOUNDED):
+        if (feasible := _ever_feasible(partition)) != (status == Status.UNBOUNDED):
             faults.append(f"the constraints can {'' if feasible else 'never '}be met")
-    elif not len(table.centre):
+        elif feasible and not domain.has_ray():
+            faults.append("the cost is bounded below")
+    elif not len(partition.table.centre):
         faults.append("there is no region")
-    summary = f"{count} parameters, {inside} in a region, {compared} of them also solved by cvxopt"
+    summary = (
+        f"{count} parameters of every scale, {len(inside)} in a region, {len(in_doubt)} solved in rationals"
+    )
     return Check("samples", summary, tuple(faults))
 
 
-def _draw(solution: Solution, data: Scaled, count: int, rng: np.random.Generator) -> FloatArray:
-    """Half in a box around the regions, some of those off a flat domain; half between two regions' centres."""
-    centres, d, p = solution.table.centre, data.d, solution.problem.n_theta
-    lower, upper = np.full(p, -_BEYOND), np.full(p, _BEYOND)
-    if len(centres):
-        spread = _BEYOND + np.ptp(centres, axis=0) / 2
-        lower[:d], upper[:d] = centres.min(axis=0) - spread, centres.max(axis=0) + spread
-    if d == p:
-        reduced = prepared(solution.problem).reduced
-        lower, upper = np.maximum(lower, reduced.lower), np.minimum(upper, reduced.upper)
-    points = lower + (upper - lower) * rng.random((count, p))
-    points[np.arange(count) % 8 != 1, d:] = 0.0
-    if len(centres):
-        ends, share = centres[rng.integers(len(centres), size=(2, count))], rng.random((count, 1))
-        points[::2, :d] = (ends[0] * share + ends[1] * (1 - share))[::2]
-    return points
+def _draw(partition: Partition, count: int, rng: np.random.Generator) -> FloatArray:
+    """In turn: between two regions' centres, in a box around them all, and twice scattered over the scales.
+
+    One in eight may lie off a flat domain.
+    """
+    chart, units, turn = partition.chart, partition.statement.units, np.arange(count)
+    centres = chart.theta(partition.table.centre) if len(partition.table.centre) else units.origin[None]
+    ends, share = centres[rng.integers(len(centres), size=(2, count))], rng.random((count, 1))
+    thetas = ends[0] * share + ends[1] * (1 - share)
+
+    spread = _BEYOND * units.theta + np.ptp(centres, axis=0) / 2
+    lower, upper = (
+        np.maximum(centres.min(axis=0) - spread, units.lower),
+        np.minimum(centres.max(axis=0) + spread, units.upper),
+    )
+    thetas[1::4] = (lower + (upper - lower) * rng.random(thetas.shape))[1::4]
+
+    limits = np.abs(
+        np.concatenate([partition.statement.rows.side[:, -1], (upper - lower) / units.theta_floor])
+    )
+    farthest = np.where(turn % 4 == 2, _NEAR, min(max(10 * limits.max(), _NEAR), TOLERANCES.no_limit))
+    scales = np.exp(rng.uniform(np.log(_NEAREST), np.log(farthest)))[:, None] * units.theta_floor
+    steps, start = scales * rng.normal(size=thetas.shape), np.where(share < 0.5, units.origin, ends[0])
+    # A step that would leave the box is folded back into it.
+    way = np.where(steps > 0, units.upper - start, start - units.lower)
+    with np.errstate(invalid="ignore"):
+        steps = np.where(np.abs(steps) > way, np.sign(steps) * way * rng.random(thetas.shape), steps)
+    thetas[turn % 4 >= 2] = (start + steps)[turn % 4 >= 2]
+
+    if chart.dimension < len(chart.origin):
+        thetas[turn % 8 != 1] = chart.theta(chart.coordinates(thetas)[0])[turn % 8 != 1]
+    return np.ascontiguousarray(thetas)
 
 
-def _depths(solution: Solution, points: FloatArray) -> tuple[FloatArray, IntArray]:
-    """By brute force: each point's least slack in the region that suits it best, and how many hold it strictly."""
-    table, d = solution.table, solution.chart.dimension
-    homogeneous = np.column_stack([points[:, :d], np.ones(len(points))])
-    best, holders = np.full(len(points), -np.inf), np.zeros(len(points), np.int64)
+def _holders(partition: Partition, thetas: FloatArray) -> tuple[BoolArray, IntArray]:
+    """By brute force: whether each point is within the tolerance of a region's edge, and how many hold it clearly."""
+    table, chart, floor = partition.table, partition.chart, partition.statement.units.theta_floor
+    t, off = chart.coordinates(thetas)
+    homogeneous = np.column_stack([t, np.ones(len(t))])
+    best, holders = np.full(len(t), -np.inf), np.zeros(len(t), np.int64)
+    blur = _TOLERANCE * (
+        np.abs(t).max(axis=1, initial=0.0) + min((np.abs(chart.projection) @ floor).min(), 1.0)
+    )
+    on = np.abs(off).max(axis=1, initial=0.0) <= blur
     for first in range(0, len(table.centre), _CHUNK):
         start = table.facet_start[first : first + _CHUNK + 1]
         slacks = homogeneous @ table.facets[start[0] : start[-1]].T
         # Only a partition's sole region can be without facets.
         depths = (
-            np.minimum.reduceat(slacks, start[:-1] - start[0], axis=1) if slacks.size else homogeneous[:, -1:]
+            np.minimum.reduceat(slacks, start[:-1] - start[0], axis=1)
+            if slacks.size
+            else np.full((len(t), 1), np.inf)
         )
-        best, holders = (
-            np.maximum(best, depths.max(axis=1)),
-            holders + (depths > solution.chart.margin).sum(axis=1),
-        )
-    off = np.abs(points[:, d:]).max(axis=1, initial=0.0)
-    return np.where(off > 0, np.minimum(best, -off), best), holders * (off == 0)
+        best = np.maximum(best, depths.max(axis=1))
+        holders += (depths > np.maximum(blur, chart.margin)[:, None]).sum(axis=1)
+    return on & (np.abs(best) <= blur), holders * on
 
 
-def _pointwise(data: Scaled, w: FloatArray) -> FloatArray | None:
-    """cvxopt's optimiser, or None if it finds none."""
-    from cvxopt import matrix, solvers
+def _optimal(partition: Partition, regions: IntArray, thetas: FloatArray, x: FloatArray) -> BoolArray:
+    """Whether each point's active set is optimal there, and x is its optimiser."""
+    proved = np.zeros(len(regions), bool)
+    for reference in references(partition, np.unique(regions)):
+        for exactly in (False, True):
+            mine = np.flatnonzero(np.isin(regions, reference.regions) & ~proved)
+            needed, place = np.unique(np.searchsorted(reference.regions, regions[mine]), return_inverse=True)
+            part = (
+                in_rationals(partition, reference.take(needed))
+                if exactly and len(mine)
+                else reference.take(needed)
+            )
+            with np.errstate(all="ignore"):
+                proved[mine] = _holds(partition, part.take(place), thetas[mine], x[mine])
+    return proved
 
-    h, g, e, real = data.h @ w, data.g @ w, data.e @ w, data.G.any(axis=1)
-    tolerance = TOLERANCES.verification / 100
-    # cvxopt needs independent equalities and at least one inequality.
-    left, sizes, axes = np.linalg.svd(data.E, full_matrices=False)
-    rank = int((sizes > TOLERANCES.pivot).sum())
-    E, level = axes[:rank], e @ left[:, :rank] / sizes[:rank]
-    if (
-        g[~real].min(initial=0.0) < -tolerance
-        or np.abs(data.E @ (level @ E) - e).max(initial=0.0) > tolerance
-    ):
-        return None
-    G, g = np.vstack([data.G[real], np.zeros(len(h))]), np.append(g[real], 1.0)
-    # It measures all residuals against the largest right-hand side, so remote rows are scaled down.
-    shrink = np.maximum(1.0, g / 1000)
-    problem = data.Q, h, G / shrink[:, None], g / shrink, E, level
-    options = {"show_progress": False, "maxiters": 60, "kktreg": TOLERANCES.zero}
-    options |= dict.fromkeys(("abstol", "reltol", "feastol"), tolerance)
+
+def _holds(partition: Partition, reference: Reference, thetas: FloatArray, x: FloatArray) -> BoolArray:
+    units, values, law = partition.statement.units, reference.values, reference.x
+    point = np.column_stack([thetas - partition.chart.origin, np.ones(len(thetas))])[..., None]
+    size, true = np.abs(point), (law.value @ point)[..., 0]
+    length = np.minimum(size[:, :-1], np.abs(thetas[..., None])) + units.theta_floor[:, None]
+    # A remote entry of θ blurs the others.
+    length += (
+        10
+        * TOLERANCES.rounding
+        / _TOLERANCE
+        * (size[:, :-1] / units.theta[:, None]).sum(axis=1, keepdims=True)
+        * units.theta[:, None]
+    )
+    allowed = _TOLERANCE * np.abs(values.value[..., :-1]) @ length + unsettled(partition, values) @ size
+    signs = (values.value @ point - values.error @ size >= -allowed).all(axis=(1, 2))
+    allowed = _TOLERANCE * (units.x_floor + np.abs(true)) + DATA_ERROR * (np.abs(law.value) @ size)[..., 0]
+    allowed += excused(partition, true, law.sensitivity, size)
+    return signs & (np.abs(x - true) + (law.error @ size)[..., 0] <= allowed).all(axis=1)
+
+
+def _against_rationals(partition: Partition, region: int, theta: FloatArray, x: FloatArray) -> str:
+    """What is wrong with x: as it stands if the optimiser is unique, and else its cost or its slacks."""
+    from mpqp.exact.matrices import binary, doubles
+
+    statement, program, point = partition.statement, partition.program, binary(np.append(theta, 1.0))
     try:
-        result = solvers.qp(
-            *(matrix(np.asfortranarray(a)) for a in problem), kktsolver="ldl", options=options
+        found = program.at(theta, partition.active_rows(region))
+    except ZeroDivisionError:
+        found = program.at(theta)
+    if found.cut is not None:
+        return "there is no solution"
+    exact, values = found.laws.x @ point, found.laws.values @ point
+    size = statement.units.x_floor + np.abs(doubles(exact))
+    size += DATA_ERROR / _TOLERANCE * (np.abs(doubles(found.laws.x)) @ np.abs(np.append(theta, 1.0)))
+    if statement.ranks.definite or (
+        not len(statement.ranks.held) and (values[sorted(found.active)] > 0).all()
+    ):
+        error = np.abs(x - doubles(exact)) / size
+        return (
+            f"x[{error.argmax()}] is {x[error.argmax()]:.9g}, not {doubles(exact)[error.argmax()]:.9g}"
+            * bool(error.max() > _TOLERANCE)
         )
-    except (ValueError, ArithmeticError):
-        return None
-    return np.array(result["x"]).ravel() if result["status"] == "optimal" else None
+    for rows, sign in ((statement.rows, 1), (statement.equal, 1), (statement.equal, -1)):
+        terms = np.abs(rows.matrix) @ size + np.abs(rows.side) @ np.abs(np.append(theta, 1.0))
+        if (sign * (rows.side @ np.append(theta, 1.0) - rows.matrix @ x) < -_TOLERANCE * terms).any():
+            return "x is not feasible"
+    change, gradient = binary(x) - exact, program.Q @ exact + program.h @ point
+    loss = float(change @ (gradient + program.Q @ change / 2))
+    return f"the cost is off by {loss:.1e}" * bool(
+        abs(loss) > _TOLERANCE * (np.abs(doubles(gradient)) + _TOLERANCE * np.abs(statement.Q) @ size) @ size
+    )
 
 
-def _ever_feasible(data: Scaled) -> bool:
-    from scipy.optimize import linprog
-
-    A, A_eq = np.hstack([data.G, -data.g[:, :-1]]), np.hstack([data.E, -data.e[:, :-1]])
-    return linprog(np.zeros(A.shape[1]), A, data.g[:, -1], A_eq, data.e[:, -1], bounds=(None, None)).success
+def _ever_feasible(partition: Partition) -> bool:
+    joint = without_cost_or_parameter(partition.statement)
+    chart, table = (
+        Chart(np.zeros(1), np.eye(1), np.eye(1), TOLERANCES.distance),
+        blank_table(0, 0, 0, len(joint.Q), 1),
+    )
+    domain = Domain(Partition(joint, chart, table, Locator(chart, table)))
+    return bool(domain.solvable(np.zeros((1, 1)), np.zeros((1, len(joint.Q))), 1))

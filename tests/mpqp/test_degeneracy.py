@@ -166,6 +166,7 @@ def test_rounding_noise_in_place_of_zeros():
     assert_same_optimiser(mpqp.solve(plain.replace(**noisy)), "integrators_2_10")
 
 
+@pytest.mark.filterwarnings("ignore:the equalities nearly but not exactly imply")
 def test_a_bound_that_the_equalities_hold_tight_up_to_rounding_cuts_nothing_off():
     problem = mpqp.Problem(
         c=[1, 1], A_eq=[[1, 1], [1, -1]], b_eq=[1, 1], F_eq=[1, -1 + 3e-11], ub=[1, 5], lb=-5
@@ -183,7 +184,6 @@ def test_noise_that_outnumbers_the_entries_does_not_set_the_units():
     assert region.primal(along) == pytest.approx([-18])
 
 
-@pytest.mark.filterwarnings("ignore:some constraints are nearly")
 @pytest.mark.parametrize("blur", 10.0 ** np.arange(-13, -4))
 def test_rows_that_are_duplicates_only_to_some_digits(blur):
     plain, rng = problem_named("integrators_2_10"), np.random.default_rng(0)

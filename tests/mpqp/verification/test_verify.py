@@ -1,6 +1,7 @@
 """`verify` must reject what is wrong."""
 
 import dataclasses
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import pytest
 import mpqp
 from mpqp.polyhedra.polyhedron import normalised, support
 from mpqp.polyhedra.table import NEGLIGIBLE, UNCROSSED, joined
+from mpqp.search.prepared import Prepared
 from mpqp.search.workspace import Workspace
 from tests.judges.solved import problem_named, solved
 
@@ -94,7 +96,32 @@ def test_a_facet_that_could_not_be_crossed_shows_in_the_status(monkeypatch):
         return batches
 
     monkeypatch.setattr(Workspace, "expand", stuck)
-    assert mpqp.solve(problem_named("two_inputs")).status == "incomplete"
+    assert len(mpqp.solve(problem_named("two_inputs")).regions) == 9  # in extended precision
+    monkeypatch.setattr(Prepared, "affords_precision", lambda *_: False)
+    with pytest.warns(RuntimeWarning, match="a facet could not be crossed"):
+        assert mpqp.solve(problem_named("two_inputs")).status == "incomplete"
+
+
+@pytest.mark.parametrize("exact", [False, True])
+@pytest.mark.parametrize("name", ["pendulum", "state_limits_of_1e20", "parameter_box_of_1e12"])
+def test_wrong_solutions_of_badly_scaled_problems_load_and_fail(name, exact):
+    solution = mpqp.load(Path(__file__).parents[2] / "files" / "wrong_solutions" / f"{name}.npz")
+    assert solution.status == "complete"
+    assert not any(solution.verify(seed=seed, exact=exact) for seed in range(3))
+
+
+def test_an_error_in_a_small_entry_is_not_hidden_by_a_large_one():
+    problem = mpqp.Problem(Q=np.diag([1e10, 1e-3]), H=[[-1e14], [-1e-6]], theta_lb=-1, theta_ub=1)
+    solution = mpqp.solve(problem)
+    assert not failed(solution)
+    solution.table.primal[:, 1] *= 1.001
+    assert "KKT" in failed(solution)
+
+
+def test_a_gap_between_neighbours_is_caught():
+    solution = with_regions(solved("two_inputs"), range(9))
+    solution.table.facets[np.argmax(solved("two_inputs").table.beyond >= 0), -1] -= 5e-8
+    assert "facets" in failed(solution)
 
 
 def test_a_long_chain_of_lps_does_not_drift():

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpqp.arrays import FloatArray, IntArray
+from mpqp.arrays import BoolArray, FloatArray, IntArray
 from mpqp.problem import Problem, numbers_of
+from mpqp.tolerances import TOLERANCES
 
 
 class Rows(NamedTuple):
@@ -16,6 +17,9 @@ class Rows(NamedTuple):
     matrix: FloatArray
     side: FloatArray
     number: IntArray
+
+    def take(self, which: IntArray | BoolArray) -> Rows:
+        return Rows(self.matrix[which], self.side[which], self.number[which])
 
 
 def inequalities(problem: Problem) -> Rows:
@@ -57,3 +61,8 @@ def _stacked(problem: Problem, *blocks: tuple) -> Rows:
             parts.append(part[keep])
     whole = np.concatenate(parts)
     return Rows(whole[:, :n], whole[:, n:-1], whole[:, -1].astype(np.int64))
+
+
+def is_remote(limits: FloatArray) -> BoolArray:
+    """Which right-hand sides of inequalities may stand for "no limit". They hold, but set no scale."""
+    return limits >= TOLERANCES.remote

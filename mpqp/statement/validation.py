@@ -9,7 +9,7 @@ import numpy as np
 
 from mpqp.arrays import FloatArray, real_array
 from mpqp.errors import InvalidProblem
-from mpqp.tolerances import TOLERANCES
+from mpqp.statement.convexity import semidefinite
 
 # The axes of each keyword. Their order here is the order in which keywords get to fix a size.
 AXES: dict[str, tuple[str, ...]] = {
@@ -63,7 +63,7 @@ def validated(given: Mapping[str, Any]) -> dict[str, FloatArray]:
     for lower, upper in (("lb", "ub"), ("theta_lb", "theta_ub")):
         for i in np.flatnonzero(full[lower] > full[upper]):
             raise InvalidProblem(f"{lower}[{i}] = {full[lower][i]} is above {upper}[{i}] = {full[upper][i]}")
-    full["Q"] = _convex(full["Q"])
+    full["Q"] = semidefinite("Q", full["Q"])
     full["Q_theta"] = (full["Q_theta"] + full["Q_theta"].T) / 2
     for array in full.values():
         array.flags.writeable = False
@@ -145,27 +145,3 @@ def _shaped(name: str, array: FloatArray | None, sizes: Mapping[str, tuple[int, 
     ]
     because = f" ({'; '.join(reasons)})" if reasons else ""
     raise InvalidProblem(f"{name} has shape {array.shape}, but {shape} is needed{because}")
-
-
-def _convex(Q: FloatArray) -> FloatArray:
-    """Q made exactly symmetric. It is judged with a unit diagonal, so that units cannot hide a saddle."""
-    diagonal = np.abs(Q.diagonal())
-    # A diagonal entry that is only the rounding error of the others has no scale of its own.
-    unit = np.sqrt(
-        np.where(Q.diagonal() > 0, diagonal, np.abs(Q).max() * TOLERANCES.rounding / TOLERANCES.convexity)
-    )
-    unit[unit == 0] = 1.0
-    scaled = Q / np.outer(unit, unit)
-    skew = np.abs(scaled - scaled.T)
-    if skew.max() > TOLERANCES.convexity:
-        i, j = np.unravel_index(skew.argmax(), skew.shape)
-        raise InvalidProblem(
-            f"Q is not symmetric: Q[{i}, {j}] = {Q[i, j]} but Q[{j}, {i}] = {Q[j, i]}; "
-            "pass (Q + Q.T) / 2 if that is the cost you mean"
-        )
-    if np.linalg.eigvalsh(scaled)[0] < -TOLERANCES.convexity:
-        raise InvalidProblem(
-            f"Q is not positive semidefinite, so the problem is not convex: "
-            f"its smallest eigenvalue is {np.linalg.eigvalsh(Q)[0]:.6g}"
-        )
-    return (Q + Q.T) / 2

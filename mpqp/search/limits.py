@@ -1,0 +1,27 @@
+"""When a search stops early."""
+
+from __future__ import annotations
+
+import time
+
+from mpqp.status import Status
+
+
+class Limits:
+    """`known` regions were found by an earlier call. Every call gains one more, so that resuming comes to an end."""
+
+    def __init__(self, regions: int | None, seconds: float, most_bytes: float, known: int) -> None:
+        self.regions = regions and max(regions, known)
+        self._seconds, self._most_bytes, self._known = seconds, most_bytes, known
+        self._deadline = time.monotonic() + seconds
+
+    @property
+    def late(self) -> bool:
+        return time.monotonic() > self._deadline
+
+    def reached(self, found: int, nbytes: int = 0) -> Status | None:
+        if found < self._known:  # the time to find those again does not count
+            self._deadline = time.monotonic() + self._seconds
+        if (self.regions is not None and found > self.regions) or nbytes > self._most_bytes:
+            return Status.REGION_LIMIT
+        return Status.TIME_LIMIT if found > self._known and self.late else None

@@ -1,0 +1,73 @@
+"""What depends on what, to within rounding. Exact arithmetic cannot tell that, so it is settled here first."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mpqp.arrays import BoolArray, FloatArray, IntArray
+from mpqp.statement.convexity import unit_diagonal
+from mpqp.statement.rows import Rows
+from mpqp.statement.units import Units
+from mpqp.tolerances import TOLERANCES
+
+
+class Ranks(NamedTuple):
+    #: Variables on which Q is definite, as many as its rank. Q is read as Q[:, c] Q[c, c]⁻¹ Q[c, :].
+    curved: IntArray
+    #: Rows that are zero along just the directions in which Q is flat.
+    curvature: FloatArray
+    #: Equalities that imply the others.
+    independent: IntArray
+    #: The inequalities that the equalities hold tight for all θ.
+    implied: BoolArray
+    #: Inequalities that pin down Q's flat directions, and variables that pin down those that nothing restrains.
+    pinning: IntArray
+    held: IntArray
+
+    @property
+    def definite(self) -> bool:
+        """Whether the optimiser is unique at every θ."""
+        return not len(self.pinning) + len(self.held)
+
+
+def ranks_of(Q: FloatArray, rows: Rows, equal: Rows, units: Units) -> Ranks:
+    scaled, root = unit_diagonal(Q)
+    values, vectors = np.linalg.eigh(scaled)
+    steep = values > max(TOLERANCES.flat * values[-1], -2 * values[0])
+    curved = _independent(vectors[:, steep] * np.sqrt(values[steep]), 0.0)[0]
+
+    (G, g), (E, e) = (_unit_rows(each, units) for each in (rows, equal))
+    independent, free = _independent(E, TOLERANCES.pivot)
+    implied = G.any(axis=1) & (np.abs(G @ free).max(axis=1, initial=0.0) <= TOLERANCES.pivot)
+    if implied.any():
+        weights = np.linalg.lstsq(E[independent].T, G[implied].T)[0].T
+        terms = np.abs(g[implied]) + np.abs(weights).max(axis=1, keepdims=True) * np.abs(e).max(axis=0)
+        implied[implied] = (np.abs(g[implied] - weights @ e[independent]) <= TOLERANCES.pivot * terms).all(
+            axis=1
+        )
+
+    flat = np.linalg.qr(vectors[:, ~steep] / (root * units.x)[:, None])[0]
+    flat = flat @ _independent(E[independent] @ flat, TOLERANCES.value)[1]
+    pinning, lines = _independent(G @ flat * ~implied[:, None], TOLERANCES.value)
+    held = _independent(flat @ lines, 0.0)[0]
+    return Ranks(curved, vectors[:, steep].T * root, independent, implied, pinning, held)
+
+
+def _unit_rows(rows: Rows, units: Units) -> tuple[FloatArray, FloatArray]:
+    matrix = rows.matrix * units.x
+    length = np.linalg.norm(matrix, axis=1, keepdims=True)
+    length[length == 0] = 1.0
+    return matrix / length, rows.side / length
+
+
+def _independent(rows: FloatArray, level: float) -> tuple[IntArray, FloatArray]:
+    """Rows that span the others to within `level`, and orthonormal columns along which all are zero."""
+    if not rows.size:
+        return np.zeros(0, np.int64), np.eye(rows.shape[1])
+    from scipy.linalg import qr
+
+    axes, triangle, order = qr(rows.T, pivoting=True)
+    rank = int((np.abs(triangle.diagonal()) > level).sum())
+    return np.sort(order[:rank]).astype(np.int64), axes[:, rank:]
