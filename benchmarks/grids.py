@@ -65,7 +65,7 @@ def locate(case: str) -> str | Path:
     spec = importlib.util.find_spec(package)
     if spec is None or spec.origin is None:
         raise SystemExit(f"{case} comes from the package {package}: install the extra 'bench'")
-    return Path(spec.origin).parent / folder / f"{case}.m"
+    return Path(spec.origin).parent / folder / case.partition("__")[2] / f"{case}.m"
 
 
 def measure(case: str, reference: float | None, time_limit: float) -> list[str]:

@@ -13,10 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
-from scipy.cluster.hierarchy import DisjointSet
 
 from crp.aliases import Floats, Integers
-from crp.grid import Grid
+from crp.grid import Grid, InvalidGrid
+from crp.network import STIFF_MW, stiffest_forest, typical_susceptance
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -50,6 +50,12 @@ class Boundary:
 
 def boundary_of(grid: Grid) -> Boundary:
     ties = grid.branches.take(grid.ties)
+    for tie in np.flatnonzero(
+        (np.abs(ties.susceptance_mw) >= 100 * STIFF_MW) & (ties.shift_deg != 0)
+    ).tolist():
+        raise InvalidGrid(
+            f"{ties.describe(tie)} shifts the phase with next to no reactance: keep it inside an area"
+        )
     both_ends = np.concatenate([grid.from_position[grid.ties], grid.to_position[grid.ties]])
     positions, ends = np.unique(both_ends, return_inverse=True)
     starts, stops = ends.reshape(2, -1)
@@ -89,17 +95,14 @@ def _coordinates(
     starts: Integers, stops: Integers, susceptance: Floats, island: Integers
 ) -> tuple[Floats, list[int], list[int]]:
     """The angles per unit of θ, with the ties and the buses that its entries stand for."""
-    # The stiffest ties go into the forest, so that no other tie magnifies an entry of θ.
-    trees = DisjointSet(range(len(island)))
-    stiffest_first = np.argsort(-np.abs(susceptance), kind="stable").tolist()
-    forest = sorted(tie for tie in stiffest_first if trees.merge(starts[tie], stops[tie]))
+    forest, trees = stiffest_forest(starts, stops, susceptance, np.arange(len(starts)), len(island))
     firsts = sorted(min(tree) for tree in trees.subsets())
     references = set(np.unique(island, return_index=True)[1].tolist())
     roots = [bus for bus in firsts if bus not in references]
 
     radians = np.zeros((len(island), len(forest) + len(roots)))
     for column, root in enumerate(roots, len(forest)):
-        radians[root, column] = 1 / np.median(np.abs(susceptance))
+        radians[root, column] = 1 / typical_susceptance(susceptance)
     neighbours: list[list[tuple[int, int, float]]] = [[] for _ in island]
     for column, tie in enumerate(forest):
         neighbours[starts[tie]].append((stops[tie], column, -1 / susceptance[tie]))

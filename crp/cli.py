@@ -24,6 +24,7 @@ _FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 # For each option of `dispatch`, the methods that take it.
 _OPTIONS = {
     "max_rounds": ("crp", "lr", "med"),
+    "time_limit": ("crp",),
     "rule": ("crp",),
     "step": ("crp",),
     "tolerance": ("crp", "lr"),
@@ -57,6 +58,7 @@ def _parser() -> argparse.ArgumentParser:
     add, add_form = command(_dispatch, "ieee44-1 --plot walk.png")
     add_form("--full", action="store_true", help="list every unit, bus and branch")
     add("--method", choices=_METHODS, default="crp", help="CRP (the default), joint dispatch, or a baseline")
+    add("--time-limit", type=positive(float), metavar="SECONDS", help="stop CRP after this long")
     add("--rule", choices=("robust", "published"), help="CRP's step rule (default: robust)")
     add("--step", type=positive(float), metavar="ALPHA", help="the published rule's step size")
     add("--tolerance", type=positive(float), help="the published rule's epsilon, or LR's mismatch in MW")

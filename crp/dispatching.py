@@ -18,7 +18,7 @@ from crp.messages import Rows
 from crp.partition import split
 from crp.result import Dispatch
 from crp.settings import Settings
-from crp.status import Status
+from crp.status import Status, reconciled
 from crp.tolerances import TOLERANCES
 
 # Buses × cost blocks. Above this, a region of a problem with no parameter is not worth its dense algebra.
@@ -47,7 +47,15 @@ def critical_region_projection(grid: Grid, **options: Any) -> Dispatch:
         return replace(result, method="crp", message=result.message or message)
     boundary = shares.boundary
     builders = [partial(GridArea, part) for part in shares.parts]
-    return _assembled(grid, settings.run(grid.areas, builders, Rows(boundary.A, boundary.b), boundary.limits))
+    result = _assembled(
+        grid, settings.run(grid.areas, builders, Rows(boundary.A, boundary.b), boundary.limits)
+    )
+    if (
+        result.status is Status.INFEASIBLE and len(grid.areas) == 1
+    ):  # nothing is private, so the cause can be named
+        joint = joint_dispatch(grid)
+        return replace(result, message=joint.message) if joint.status is Status.INFEASIBLE else result
+    return result
 
 
 _METHODS: dict[str, Any] = {
@@ -85,10 +93,10 @@ def _assembled(grid: Grid, walk: Walk) -> Dispatch:
         message = f"the areas' schedules miss a balance or a limit by {violation:.3g} MW"
         return replace(result, status=Status.NUMERICAL_ERROR, message=message)
     result = replace(result, theta=walk.theta, p_mw=p_mw, angle_deg=grid.anchored(angle_deg), lmp=lmp)
-    if result.gap is not None and result.gap < 0:  # by rounding, in adding up the units' costs
-        return replace(result, lower_bound=result.cost)
-    if result.status is Status.OPTIMAL and result.gap is not None and result.gap > TOLERANCES.gap:
-        return replace(
-            result, status=Status.NUMERICAL_ERROR, message="the schedules cost more than was reported"
-        )
-    return result
+    # The units' costs are added up in another order here.
+    if result.lower_bound is None or result.cost is None:
+        return result
+    if (lower_bound := reconciled(result.lower_bound, result.cost)) is None:
+        message = "the schedules cost less than the lower bound"
+        return replace(result, status=Status.NUMERICAL_ERROR, message=message, lower_bound=None)
+    return replace(result, lower_bound=lower_bound)

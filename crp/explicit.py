@@ -39,9 +39,8 @@ class LoadMap:
         return self._model.outputs_mw(self.solution.primal(demand_mw, **outside))
 
     def flows_mw(self, demand_mw: ArrayLike, **outside: Any) -> Floats:
-        x, lines = self.solution.primal(demand_mw, **outside), self.grid.branches
-        angle_deg = self._model.angles_deg(x, np.reshape(demand_mw, (*x.shape[:-1], len(self.buses))))
-        return lines.susceptance_mw * np.radians(angle_deg @ self.grid.incidence.T - lines.shift_deg)
+        x = self.solution.primal(demand_mw, **outside)
+        return self._model.flows_mw(x, np.reshape(demand_mw, (*x.shape[:-1], len(self.buses))))
 
     def lmp(self, demand_mw: ArrayLike, **outside: Any) -> Floats:
         """On a border between regions, where prices jump, these are the prices of one side."""

@@ -22,7 +22,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from crp.aliases import AreaLabel, Floats, Integers
-from crp.tables import Branches, Buses, Generators, InvalidGrid, Table
+from crp.network import STIFF_MW, Network, typical_susceptance
+from crp.tables import NO_REACTANCE_MW, Branches, Buses, Generators, InvalidGrid, Table
 
 MAX_BUSES = 1_000_000
 
@@ -151,18 +152,47 @@ class Grid:
         anchors = self.anchor_position
         return angle_deg + (self.buses.angle_deg[anchors] - angle_deg[anchors])[self.island]
 
-    def flows_mw(self, angle_deg: Floats) -> Floats:
-        """The branch flows at the given bus angles."""
-        return self.branches.susceptance_mw * np.radians(self.incidence @ angle_deg - self.branches.shift_deg)
+    def network(self, given: Integers) -> Network:
+        """The network equations, with the angles of the buses at these positions set from outside."""
+        return Network(
+            self.name, self.branches, self.incidence, np.stack([self.from_position, self.to_position]), given
+        )
+
+    @cached_property
+    def anchored_network(self) -> Network:
+        return self.network(self.anchor_position)
+
+    def injection_mw(self, p_mw: Floats) -> Floats:
+        """Generation less demand at each bus."""
+        return np.bincount(self.generator_position, p_mw, minlength=len(self.buses)) - self.buses.demand_mw
+
+    def flows_mw(self, angle_deg: Floats, p_mw: Floats | None = None) -> Floats:
+        """The branch flows at the given bus angles.
+
+        Angles tell little of the flow on a branch with a reactance below 1e-5, and nothing if it has none. With the
+        units' outputs, such flows come from the balances. Without them, those of zero reactances are NaN.
+        """
+        susceptance = self.branches.susceptance_mw
+        flows, stiff = (
+            susceptance * np.radians(self.incidence @ angle_deg - self.branches.shift_deg),
+            np.abs(susceptance) >= STIFF_MW,
+        )
+        if p_mw is None or not stiff.any():
+            return np.where(susceptance >= NO_REACTANCE_MW, np.nan, flows)
+        flows[stiff] = 0.0
+        flows[stiff] = self.anchored_network.stiff_flows(self.injection_mw(p_mw) - self.incidence.T @ flows)
+        return flows
 
     def violation_mw(self, p_mw: Floats, angle_deg: Floats) -> float:
         """The most by which a dispatch misses a bus balance or a limit."""
-        flows = self.flows_mw(angle_deg)
+        flows, lines = self.flows_mw(angle_deg, p_mw), self.branches
+        # On a stiff branch, an angle that does not fit the flow counts as it would on a typical one.
+        misfit = np.radians(self.incidence @ angle_deg - lines.shift_deg) - flows / lines.susceptance_mw
         flow_min, flow_max = self.branches.flow_range_mw
-        generation = np.bincount(self.generator_position, p_mw, minlength=len(self.buses))
         across = self.interface_weights @ flows
         misses = [
-            np.abs(generation - self.buses.demand_mw - self.incidence.T @ flows),
+            np.abs(self.injection_mw(p_mw) - self.incidence.T @ flows),
+            np.abs(misfit) * typical_susceptance(lines.susceptance_mw),
             np.maximum(self.generators.p_min_mw - p_mw, p_mw - self.generators.p_max_mw),
             np.maximum(flow_min - flows, flows - flow_max),
             [max(i.min_mw - flow, flow - i.max_mw) for i, flow in zip(self.interfaces, across, strict=True)],

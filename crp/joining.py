@@ -88,9 +88,9 @@ def _tie_branch(
         ends.append(bus + offsets[label])
     if tie.start[0] == tie.end[0]:
         raise InvalidGrid(f"tie {row}: both ends are in area {tie.start[0]}")
-    if not (0 < abs(tie.reactance) < np.inf and 0 < tie.base_mva < np.inf):
+    if not (abs(tie.reactance) < np.inf and 0 < tie.base_mva < np.inf):
         raise InvalidGrid(
-            f"tie {row}: it needs a non-zero reactance on a positive base, "
+            f"tie {row}: it needs a finite reactance on a positive base, "
             f"not {tie.reactance:g} on {tie.base_mva:g} MVA"
         )
     if not tie.min_mw <= tie.max_mw:
@@ -98,7 +98,7 @@ def _tie_branch(
     return Branches(
         from_bus=ends[0],
         to_bus=ends[1],
-        susceptance_mw=tie.base_mva / tie.reactance,
+        susceptance_mw=tie.base_mva / tie.reactance if tie.reactance else np.inf,
         shift_deg=tie.shift_deg,
         flow_min_mw=tie.min_mw,
         flow_max_mw=tie.max_mw,

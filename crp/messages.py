@@ -43,7 +43,8 @@ class Rows:
 class Introduction:
     """Area to coordinator, once. Every feasible state meets the `equalities` and stays inside the `walls`.
 
-    An area that is feasible nowhere says so by the wall 0 ≤ −1.
+    An area that is feasible nowhere says so by the wall 0 ≤ −1. Each equality holds to within its `thickness`,
+    which is sent only if any is not zero.
     """
 
     columns: Integers
@@ -51,6 +52,7 @@ class Introduction:
     equalities: Rows
     walls: Rows
     unbounded: bool = False
+    thickness: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +82,19 @@ class Outlook:
     bends: Floats
 
 
+@dataclass(frozen=True)
+class Error:
+    """How far the tangent planes of a reply's cost may lie above the true cost, as the area's multipliers prove it.
+
+    For the plane at a step s from the reply's state, which misses the region's rows by at most v, that is
+    at_state + per_step ‖s‖ + per_excess v.
+    """
+
+    at_state: float
+    per_step: float = 0.0
+    per_excess: float = 0.0
+
+
 @dataclass(frozen=True, eq=False)
 class Reply:
     """Area to coordinator: a critical region, and the area's optimal cost in it.
@@ -87,6 +102,8 @@ class Reply:
     At a step s from the state asked for, the cost is value + gradient·s + ½‖curvature s‖². An area that is not
     `feasible` there answers for a feasible state nearby `instead`, and adds `walls` that rule out the first.
     `support` is the highest plane A u − b below the cost that has the slope of the query's price.
+
+    An area that finds no sound region answers `at_point`: its region has no rows, and stands for that one state.
     """
 
     feasible: bool
@@ -98,15 +115,19 @@ class Reply:
     curvature: Floats
     outlook: Outlook | None
     support: Rows
+    error: Error = Error(0.0)
+    at_point: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Settlement:
     """Coordinator to area, once: the final θ, which lies in the region that the area sent in `round`.
 
-    `price` is the subgradient of the area's cost that balances the others', if the state is optimal.
+    `price` is the subgradient of the area's cost that balances the others', if the state is optimal. `state` is θ in the
+    area's coordinates, with more digits than θ leaves it.
     """
 
     theta: Floats
     round: int
     price: Floats | None
+    state: Floats | None = None

@@ -100,7 +100,7 @@ class Dispatch:
             return ()
         lines = self.grid.branches
         return _records(
-            BranchFlow, lines.from_bus, lines.to_bus, self.grid.flows_mw(self.angle_deg), lines.row
+            BranchFlow, lines.from_bus, lines.to_bus, self.grid.flows_mw(self.angle_deg, self.p_mw), lines.row
         )
 
     @property

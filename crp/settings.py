@@ -38,6 +38,7 @@ class Settings:
     client: Any = None
     workers: Sequence[str] | None = None
     timeout: float = 600.0
+    progress: bool | None = None
 
     def __post_init__(self) -> None:
         if self.rule not in ("robust", "published"):
@@ -71,9 +72,9 @@ class Settings:
         start = np.zeros(n_theta) if self.start is None else point(self.start, n_theta, "start")
         rule: Rule = Robust() if self.rule == "robust" else Published(**self._constants())
         transport: Transport = (
-            InProcess(labels, [build() for build in builders])
+            InProcess(labels, builders)
             if self.client is None
             else Actors(labels, builders, self.client, self.workers, self.timeout)
         )
         coordinator = Coordinator(Channel(transport), limits, limit_names)
-        return coordinator.run(rule, start, self.max_rounds or _DEFAULT_MAX_ROUNDS, deadline)
+        return coordinator.run(rule, start, self.max_rounds or _DEFAULT_MAX_ROUNDS, deadline, self.progress)

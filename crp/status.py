@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from enum import StrEnum
 
+from crp.tolerances import TOLERANCES
+
 
 class Status(StrEnum):
     OPTIMAL = "optimal"  # feasible, with a proved lower bound that meets the cost
@@ -20,3 +22,10 @@ class Status(StrEnum):
 
 def relative_gap(cost: float | None, lower_bound: float | None) -> float | None:
     return None if cost is None or lower_bound is None else (cost - lower_bound) / max(abs(cost), 1.0)
+
+
+def reconciled(lower_bound: float, cost: float) -> float | None:
+    """The bound, or the cost if rounding alone has put the bound above it. None if it is above by more: one is false."""
+    if lower_bound <= cost:
+        return lower_bound
+    return cost if lower_bound - cost <= TOLERANCES.aim * max(abs(cost), 1.0) else None

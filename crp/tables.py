@@ -19,6 +19,10 @@ from crp.costs import Blocks, curve_fault, curve_lines, split_into_blocks
 
 # Above this, a float no longer holds every whole number.
 _LARGEST_LABEL = 2.0**53
+#: The susceptance that stands for a zero reactance. Being finite, it shares a flow equally among parallel breakers.
+NO_REACTANCE_MW = 1e20
+#: An angle limit on a stiff branch that allows more flow than this is none.
+_NO_FLOW_LIMIT_MW = 1e9
 
 
 class InvalidGrid(ValueError):
@@ -217,7 +221,7 @@ class Generators(Table):
 class Branches(Table):
     """Flows are measured from `from_bus` to `to_bus`.
 
-    `susceptance_mw` is in MW per radian: base MVA / (x·tap).
+    `susceptance_mw` is in MW per radian: base MVA / (x·tap). Infinity, for a zero reactance, is stored as 1e20.
     The angle limits bound from angle − to angle. `row` is the branch's 1-based row in its source.
     """
 
@@ -252,6 +256,10 @@ class Branches(Table):
         self._store_rows()
         self._store_floats("susceptance_mw", "shift_deg", "flow_min_mw", "flow_max_mw")
         self._store_floats("angle_min_deg", "angle_max_deg")
+        self._store(
+            "susceptance_mw",
+            np.where(np.abs(self.susceptance_mw) > NO_REACTANCE_MW, NO_REACTANCE_MW, self.susceptance_mw),
+        )
         self._require_finite("susceptance_mw", "shift_deg")
         self._refuse(self.susceptance_mw == 0, "the susceptance is zero")
         self._refuse(self.from_bus == self.to_bus, "both ends are the same bus")
@@ -266,4 +274,5 @@ class Branches(Table):
         """The flow and angle limits as one range of flow. It is empty where the two contradict each other."""
         limits_deg = np.stack([self.angle_min_deg, self.angle_max_deg])
         ends = self.susceptance_mw * np.radians(limits_deg - self.shift_deg)
+        ends = np.where(np.abs(ends) < _NO_FLOW_LIMIT_MW, ends, np.copysign(np.inf, ends))
         return np.maximum(self.flow_min_mw, ends.min(axis=0)), np.minimum(self.flow_max_mw, ends.max(axis=0))

@@ -28,10 +28,11 @@ def walk(problems: Sequence[mpqp.Problem], **options: Any) -> Walk:
 
     rule        "robust", or "published" for the paper's algorithm
     max_rounds  1,000 unless given
-    time_limit  in seconds, checked after each round
+    time_limit  in seconds. A round that is under way gets one more, and is then given up
     start       the first θ, zero unless given. It is moved to the nearest state that the known limits allow
     step        the published rule's α, 1e-4 unless given
     tolerance   the published rule's ε, 1e-6 unless given
+    progress    show each round and its gap. By default, for a long walk on a terminal or in a notebook
     client      a `distributed.Client`: each area then lives in a Dask actor
     workers     the name or address of each area's worker
     timeout     the seconds after which a silent actor counts as lost, 600 unless given

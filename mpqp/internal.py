@@ -2,20 +2,26 @@
 
 from mpqp.display.html import html_table, html_text
 from mpqp.display.latex import symbol
-from mpqp.polyhedra.polyhedron import normalised
+from mpqp.polyhedra.polyhedron import facet_rows, normalised, support
 from mpqp.polyhedra.table import BOUNDARY, owners
 from mpqp.problem import numbers_of
+from mpqp.search.prepared import leave_checks_to_caller
+from mpqp.search.progress_bar import due_time
 from mpqp.statement.remarks import without_remarks
 from mpqp.statement.rows import parameter_set
 
 __all__ = [
     "BOUNDARY",
+    "due_time",
+    "facet_rows",
     "html_table",
     "html_text",
+    "leave_checks_to_caller",
     "normalised",
     "numbers_of",
     "owners",
     "parameter_set",
+    "support",
     "symbol",
     "without_remarks",
 ]

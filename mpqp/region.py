@@ -267,6 +267,8 @@ def region_at(problem: Problem, theta: Any, *, direction: Any = None, prune: boo
     try:
         answer = find_region(known, theta, direction, bool(prune))
     except NumericalError as error:
+        if known.caller_checks:
+            raise
         causes = likely_causes(inner, known.statement)
         raise NumericalError(
             f"no region could be found: {error}. The likely cause, and its cure: {causes}"

@@ -9,18 +9,19 @@ import numpy as np
 
 import mpqp
 from crp.aliases import Floats, Integers
+from crp.area.accuracy import Cost, proved_cost
+from crp.area.balances import Recombined, recombined, subspace
 from crp.area.constraints import Constraints, parameter_limits
 from crp.area.outlook import outlook
-from crp.area.projection import Projector
-from crp.messages import Introduction, Query, Reply, Rows, Settlement
-from crp.solvers.dense import nearest, square_root
+from crp.area.projection import Point, Projector
+from crp.area.regions import LocalRegion, Regions
+from crp.messages import Error, Introduction, Query, Reply, Rows, Settlement
 from crp.tolerances import TOLERANCES
-from mpqp.internal import without_remarks
+from mpqp.internal import numbers_of, without_remarks
 
 # A projected state lies on a corner of many regions. It moves inward by these shares of the way, in turn,
 # until a region is found that is no sliver.
-_NUDGES = (1e-4, 1e-3, 1e-2, 0.1, 1.0)
-_FIRST_REGION_ATTEMPTS = 500
+_NUDGES = (1e-4, 1e-3, 1e-2, 0.1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,101 +39,129 @@ class Outcome:
 class Area:
     """`problem` depends on θ only through u = view @ θ[columns]. The area works in u."""
 
-    def __init__(self, problem: mpqp.Problem, columns: Integers, view: Floats) -> None:
+    def __init__(self, problem: mpqp.Problem | Recombined, columns: Integers, view: Floats) -> None:
+        with without_remarks():
+            problem, self._mixing, thickness = (
+                problem if isinstance(problem, Recombined) else recombined(problem, False)
+            )
         theta_per_state = np.zeros((problem.n_theta, len(view)))
         theta_per_state[columns] = np.linalg.pinv(view, rcond=0)
         problem = _substituted(problem, theta_per_state)
         self._problem, self._columns, self._view = problem, columns, view
-        self._constraints, self._projector = Constraints(problem), Projector(problem)
-        # Set by the introduction: the feasible states lie in inside + basis @ y.
-        self._inside, self._basis = np.zeros(problem.n_theta), np.eye(problem.n_theta)
-        self._laws: list[mpqp.AffineLaw] = []
+        self._constraints, self._space = Constraints(problem, thickness), subspace(problem, thickness)
+        self._projector, self._regions = Projector(self._constraints), Regions(self._constraints, self._space)
+        #: A state well inside the feasible ones, set by the introduction.
+        self._inside = self._space.origin
+        #: For each round: a state, x there, and how x changes with the state in the region.
+        self._laws: list[tuple[Floats, Floats, Floats]] = []
 
     def introduce(self) -> Introduction:
-        width = self._problem.n_theta
+        width, space = self._problem.n_theta, self._space
         introduction = Introduction(
             self._columns, self._view, Rows.none(width), parameter_limits(self._problem)
         )
-        central = self._projector.central()
+        central = None if space.is_empty else self._projector.central()
         if central is None:
             return replace(introduction, walls=Rows(np.zeros((1, width)), -np.ones(1)))
         if self._constraints.is_unbounded():
             return replace(introduction, unbounded=True)
-        region = self._first_region(central)
-        self._inside = np.array(region.centre)
-        self._basis = np.linalg.svd(region.A_eq)[2][len(region.b_eq) :].T
-        return replace(introduction, equalities=Rows(region.A_eq, region.b_eq))
-
-    @without_remarks()
-    def _first_region(self, central: Floats) -> mpqp.Region:
-        """On a flat or thin feasible set, the projector's state can miss by more than the engine forgives."""
-        walls, state = Rows.none(len(central)), central
-        for _ in range(_FIRST_REGION_ATTEMPTS):
-            try:
-                return mpqp.region_at(self._problem, state)
-            except mpqp.OutsideDomain as outside:
-                walls += _wall(outside)
-            if (inside := nearest(central, walls.A, walls.b)) is None:
-                break
-            state = inside
-        raise mpqp.NumericalError("it is too close to infeasible to tell")
+        self._inside = self._flattened(central)
+        if found := self._sound_region(self._inside):
+            centre = space.origin + space.basis @ found[0].engine.centre[: space.basis.shape[1]]
+            self._inside = centre if self._constraints.are_few else self._inside
+        thickness = space.thickness if space.thickness.any() else None
+        return replace(introduction, equalities=space.equalities, thickness=thickness)
 
     def answer(self, query: Query) -> Reply:
-        region, instead, walls = self._find(query.state)
-        point = query.state if instead is None else instead
-        self._laws.append(region.primal)
-        facets = Rows(region.A, region.b).take(np.arange(len(region.b) - 2 * len(region.b_eq)))
-        along = facets.A @ self._basis @ self._basis.T
-        outward = along / (along**2).sum(axis=1, keepdims=True)
+        state, walls, normal, found = self._flattened(query.state), Rows.none(len(query.state)), None, None
+        try:
+            found = self._with_cost(self._regions.at(state))
+        except mpqp.OutsideDomain as outside:
+            normal = self._regions.normal(outside)
+        except mpqp.NumericalError:
+            pass
+        if found:
+            reply = self._in_region(query, *found)
+        else:
+            point, walls = self._projector.project(state)
+            if normal is not None and normal.any():
+                other = self._projector.wall(point.state, normal)
+                walls += other.take(other.A @ state - other.b > TOLERANCES.membership)
+            found = self._region_near(point.state)
+            reply = self._in_region(query, *found) if found else self._at_point(point)
+            instead = found[0].state if found else point.state
+            reply = replace(reply, feasible=not len(walls.b), instead=instead, walls=walls)
+            if (
+                found and reply.feasible and query.with_outlook
+            ):  # the region says nothing of the state asked for
+                reply = replace(reply, support=self._projector.plane(point))
+        if query.price is None:
+            return reply
+        about = state if reply.instead is None else reply.instead
+        return replace(reply, support=reply.support + self._projector.support(about, query.price))
+
+    def _in_region(self, query: Query, region: LocalRegion, cost: Cost) -> Reply:
+        self._laws.append((region.state, region.x, region.gain))
+        none = Rows.none(len(region.state))
+        beyond = outlook(self._constraints, self._space, region, cost) if query.with_outlook else None
         return Reply(
-            feasible=not len(walls.b),
-            instead=instead,
-            walls=walls,
-            region=facets,
-            value=float(self._problem.objective(region.primal(point), point)),
-            gradient=region.cost.gradient(point),
-            curvature=square_root(self._basis.T @ region.cost.hessian @ self._basis) @ self._basis.T,
-            outlook=outlook(self._constraints, region, point, outward) if query.with_outlook else None,
-            support=Rows.none(len(point))
-            if query.price is None
-            else self._projector.support(point, query.price),
+            True,
+            None,
+            none,
+            region.facets,
+            cost.value,
+            cost.gradient,
+            cost.curvature,
+            beyond,
+            none,
+            cost.error,
         )
 
-    @without_remarks()
-    def _find(self, state: Floats) -> tuple[mpqp.Region, Floats | None, Rows]:
-        """The region at a state. Failing that, the one at another state, that state, and any walls between."""
-        try:
-            return mpqp.region_at(self._problem, self._flattened(state)), None, Rows.none(len(state))
-        except mpqp.OutsideDomain as outside:
-            point, walls = self._projector.project(state)
-            walls += _wall(outside)
-        except mpqp.NumericalError:
-            point, walls = self._projector.project(state)
+    def _at_point(self, point: Point) -> Reply:
+        """With no region, the cost of one feasible x and one plane are still true."""
+        plane, none = self._projector.plane(point), Rows.none(len(point.state))
+        if not len(plane.b) or self._constraints.violation(point.x, point.state) > TOLERANCES.violation:
+            raise mpqp.NumericalError("it found neither a region nor a solution near the state")
+        self._laws.append((point.state, point.x, np.zeros((len(point.x), len(point.state)))))
+        value = float(self._problem.objective(point.x, point.state))
+        error = Error(max(value - float(plane.A[0] @ point.state - plane.b[0]), 0.0))
+        return Reply(True, None, none, none, value, plane.A[0], none.A, None, none, error, at_point=True)
+
+    def _region_near(self, state: Floats) -> tuple[LocalRegion, Cost] | None:
         for share in _NUDGES:
-            moved = self._flattened(point + share * (self._inside - point))
-            with suppress(mpqp.OutsideDomain, mpqp.NumericalError):
-                region = mpqp.region_at(self._problem, moved)
-                if region.radius > TOLERANCES.membership or share == 1:
-                    return region, moved, walls
-        raise mpqp.NumericalError("it found no region near the state")
+            found = self._sound_region(self._flattened(state + share * (self._inside - state)))
+            if found and (found[0].engine.radius > TOLERANCES.membership or not self._space.basis.size):
+                return found
+        return None
+
+    def _sound_region(self, state: Floats) -> tuple[LocalRegion, Cost] | None:
+        with suppress(mpqp.OutsideDomain, mpqp.NumericalError):
+            return self._with_cost(self._regions.at(state))
+        return None
+
+    def _with_cost(self, region: LocalRegion) -> tuple[LocalRegion, Cost] | None:
+        cost = proved_cost(self._constraints, self._space, region)
+        return None if cost is None else (region, cost)
 
     def _flattened(self, state: Floats) -> Floats:
-        return self._inside + self._basis @ ((state - self._inside) @ self._basis)
+        return self._space.origin + self._space.basis @ (state @ self._space.basis)
 
     def settle(self, settlement: Settlement) -> Outcome:
-        problem, price = self._problem, settlement.price
-        state = self._view @ settlement.theta[self._columns]
-        x = np.clip(self._laws[settlement.round - 1](state), problem.lb, problem.ub)
-        if (violation := self._constraints.violation(x, state)) > TOLERANCES.violation:
+        problem, constraints, price = self._problem, self._constraints, settlement.price
+        state = self._view @ settlement.theta[self._columns] if settlement.state is None else settlement.state
+        about, x, gain = self._laws[settlement.round - 1]
+        x = np.clip(x + gain @ (state - about), problem.lb, problem.ub)
+        # A steep law magnifies the little by which the state may lie outside its region.
+        if constraints.violation(x, state) > TOLERANCES.membership and (
+            point := self._projector.optimum(state)
+        ):
+            x = min(x, point.x, key=lambda each: constraints.violation(each, state))
+        if (violation := constraints.violation(x, state)) > TOLERANCES.violation:
             raise mpqp.NumericalError(f"its final solution misses a constraint by {violation:.3g}")
-        dual = None if price is None else self._constraints.multipliers(x, state, price)
+        dual = None if price is None else constraints.multipliers(x, state, price)
+        if dual is not None:
+            dual[numbers_of(problem, "A_eq")] @= self._mixing
         return Outcome(x, float(problem.objective(x, state)), dual)
-
-
-def _wall(outside: mpqp.OutsideDomain) -> Rows:
-    assert outside.halfspace is not None
-    normal, level = outside.halfspace
-    return Rows(normal[None], np.array([level]))
 
 
 @without_remarks()

@@ -6,6 +6,7 @@ With E the boundary buses and I the others, the angles φ and the net injections
 
 θ fixes φ_E and the exports. The first equation eliminates φ_I, and the second is the problem's equalities.
 A piece of the network with no boundary bus lends one bus to E, with angle zero and no export.
+Boundary buses that stiff branches join count as one in E. For each of the others, an equality matches its angle.
 """
 
 from __future__ import annotations
@@ -14,7 +15,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 import mpqp
 from crp.aliases import AreaLabel, Floats, Integers
@@ -68,17 +68,15 @@ class LocalDispatch:
                 f"{grid.name} is too large for a dense local problem ({len(grid.buses):,} buses, "
                 f"{len(limit_mw):,} flow limits, {n_x:,} cost blocks): divide it, or use the method 'jed'"
             )
-        susceptance = grid.branches.susceptance_mw
-        shift_mw = susceptance * np.radians(grid.branches.shift_deg)
-        flow_per_angle = sparse.csr_array(sparse.diags_array(susceptance) @ grid.incidence)
-        self._limit_per_angle = limited @ flow_per_angle
-        self._admittance = sparse.csr_array(grid.incidence.T @ flow_per_angle)
-        self._factorise()
+        boundary = part.boundary_position
+        edge = np.append(boundary, np.delete(grid.anchor_position, grid.island[boundary]))
+        self._network = network = grid.network(edge)
+        self._limits = limited @ network.flows
 
         # From here on a row is an affine function of (x, θ): its columns are x, θ and 1.
         injection = np.zeros((len(grid.buses), n_x + n_theta + 1))
         injection[grid.generator_position[blocks.generator], np.arange(len(blocks.lower))] = 1
-        injection[:, -1] = grid.incidence.T @ shift_mw - grid.buses.demand_mw
+        injection[:, -1] = -network.outflow_offset - grid.buses.demand_mw
         injection[part.boundary_position, n_x:-1] -= _padded(part.export_per_theta)
         injection[part.boundary_position, -1] -= part.export_offset_mw
         if demand_per_theta is not None:
@@ -86,14 +84,22 @@ class LocalDispatch:
         # Each piece measures angles from its first bus in E, so that a common shift cancels exactly.
         given = np.zeros((len(grid.buses), n_theta))
         given[part.boundary_position] = _padded(part.radians_per_theta)
-        self._datum = given[self._edge[np.unique(grid.island[self._edge], return_index=True)[1]]]
-        self._angles = np.zeros_like(injection)
-        self._angles[self._edge, n_x:-1] = given[self._edge] - self._datum[grid.island[self._edge]]
-        self._angles[self._interior] = self._solve(injection - self._admittance @ self._angles)
+        self._datum = given[edge[np.unique(grid.island[edge], return_index=True)[1]]]
+        self._unknowns = unknowns = np.zeros_like(injection)
+        unknowns[network.fixed, n_x:-1] = given[network.fixed] - self._datum[grid.island[network.fixed]]
+        unknowns += network.unknowns(injection - network.outflow @ unknowns)
 
-        balance = _without_noise((injection - self._admittance @ self._angles)[self._edge])
-        excess = self._limit_per_angle @ self._angles
-        excess[:, -1] -= limited @ shift_mw + limit_mw
+        matched = np.setdiff1d(edge, network.fixed)
+        mismatch = network.rise[matched] @ unknowns
+        mismatch[:, n_x:-1] -= given[matched] - given[network.root[matched]]
+        mismatch[:, -1] += network.angle_offset[matched]
+        scale = 1 / np.maximum(np.abs(mismatch[:, :-1]).max(axis=1, keepdims=True), np.finfo(float).tiny)
+        self._matches = sparse.csr_array(network.rise[matched].multiply(scale))
+        balance = _without_noise(
+            np.vstack([(injection - network.outflow @ unknowns)[network.fixed], scale * mismatch])
+        )
+        excess = self._limits @ unknowns
+        excess[:, -1] += limited @ network.flow_offset - limit_mw
         excess = _without_noise(excess)
         self.problem = mpqp.Problem(
             Q=np.diag(2 * _padded(blocks.quadratic)),
@@ -110,20 +116,6 @@ class LocalDispatch:
             name=grid.name,
         )
 
-    def _factorise(self) -> None:
-        grid, boundary = self.part.grid, self.part.boundary_position
-        self._edge = np.append(boundary, np.delete(grid.anchor_position, grid.island[boundary]))
-        self._interior = np.delete(np.arange(len(grid.buses)), self._edge)
-        try:
-            self._factors = splu(self._admittance[self._interior][:, self._interior].tocsc())
-        except RuntimeError:
-            raise InvalidGrid(
-                f"{grid.name}: reactances cancel, so the boundary does not fix the interior angles"
-            ) from None
-
-    def _solve(self, per_bus: Floats) -> Floats:
-        return self._factors.solve(per_bus[self._interior])
-
     def outputs_mw(self, x: Floats) -> Floats:
         """The units' outputs, for one x or each row of several."""
         starts = np.unique(self.part.grid.generators.blocks.generator, return_index=True)[1]
@@ -131,17 +123,28 @@ class LocalDispatch:
 
     def angles_deg(self, x: Floats, theta: Floats) -> Floats:
         """The bus angles, for one (x, θ) or each row of the two."""
-        theta = _padded(theta)
-        relative = np.concatenate([x, theta], axis=-1) @ self._angles[:, :-1].T + self._angles[:, -1]
-        return np.degrees(relative + (theta @ self._datum.T)[..., self.part.grid.island])
+        relative = (self._network.angles @ self._at(x, theta).T).T + self._network.angle_offset
+        return np.degrees(relative + (_padded(theta) @ self._datum.T)[..., self.part.grid.island])
+
+    def flows_mw(self, x: Floats, theta: Floats) -> Floats:
+        """The flows on the area's own branches, likewise."""
+        return (self._network.flows @ self._at(x, theta).T).T + self._network.flow_offset
+
+    def _at(self, x: Floats, theta: Floats) -> Floats:
+        return np.concatenate([x, _padded(theta)], axis=-1) @ self._unknowns[:, :-1].T + self._unknowns[:, -1]
 
     def prices(self, dual: Floats) -> Floats:
         """The cost of one more MW of demand at each bus, for one dual vector or each row of several."""
-        congestion, balance, _, _ = self.problem.split_dual(dual)
+        congestion, equality, _, _ = self.problem.split_dual(dual)
+        network, (balance, match) = self._network, np.split(equality.T, [len(self._network.fixed)])
         lmp = np.zeros((len(self.part.grid.buses), *dual.shape[:-1]))
-        lmp[self._edge] = -balance.T
-        lmp[self._interior] = -self._solve(self._admittance @ lmp + self._limit_per_angle.T @ congestion.T)
-        return lmp.T
+        lmp[network.fixed] = -balance
+        return (
+            lmp
+            - network.sensitivities(
+                network.outflow.T @ lmp + self._limits.T @ congestion.T + self._matches.T @ match
+            )
+        ).T
 
 
 def _padded(array: Floats) -> Floats:

@@ -6,12 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-import mpqp
 from crp.aliases import Floats, Integers
+from crp.area.accuracy import Cost, extent, slope_cost
+from crp.area.balances import Subspace
 from crp.area.constraints import Constraints
+from crp.area.regions import NO_SOURCE, LocalRegion
 from crp.messages import Outlook
 from crp.tolerances import TOLERANCES
-from mpqp.internal import numbers_of
 
 # Of the kinks beyond one facet, these and the last are reported: the near ones matter most.
 _KINKS_REPORTED = (0, 1, 3, 7, 15, 31)
@@ -19,37 +20,87 @@ _KINKS_REPORTED = (0, 1, 3, 7, 15, 31)
 _STEEPEST_RISE = 1e4
 
 
-def outlook(constraints: Constraints, region: mpqp.Region, theta: Floats, outward: Floats) -> Outlook:
-    """Each row of `outward` is a step that moves one unit across a facet, and keeps the equalities."""
-    problem, G = constraints.problem, constraints.G
-    sources = [facet.constraint for facet in region.facets if facet.constraint]
-    numbers = np.array([numbers_of(problem, kind)[row] for kind, row in sources], dtype=np.int64)
-    active = np.union1d(region.active_set, np.flatnonzero(constraints.is_equality)).astype(np.int64)
+def outlook(constraints: Constraints, space: Subspace, region: LocalRegion, cost: Cost) -> Outlook:
+    problem, source, normals, free = constraints.problem, region.source, region.facets.A, region.held == 0
+    is_bound = (source < 0) & (source != NO_SOURCE)
+    is_active = np.isin(source, region.rows) | np.isin(source, np.flatnonzero(~free) - problem.n_x)
     # The facets where a constraint joins the active set, and how fast its excess grows beyond them.
-    joining = np.flatnonzero((numbers < len(G)) & ~np.isin(numbers, active))
-    rows = G[numbers[joining]]
-    rates = ((rows @ region.primal.gain - constraints.S[numbers[joining]]) * outward[joining]).sum(axis=1)
+    joining = np.flatnonzero(~is_active & (source != NO_SOURCE))
+    bounds, own_rows = is_bound[joining], source[joining[~is_bound[joining]]]
+    rows, sides = np.zeros((len(joining), problem.n_x)), np.zeros((len(joining), len(region.state)))
+    rows[~bounds], sides[~bounds] = constraints.G[own_rows], constraints.S[own_rows]
+    rows[bounds, source[joining[bounds]]] = np.sign(
+        (region.gain[source[joining[bounds]]] * normals[joining[bounds]]).sum(axis=1)
+    )
+    rates = ((rows @ region.gain - sides) * normals[joining]).sum(axis=1)
 
-    weights, dependent = _combinations(G[active], rows)
-    signed = ~constraints.is_equality[active]
-    held, spans = np.maximum(region.dual(theta)[active[signed]], 0), constraints.span[active[signed]]
-    steepest = _STEEPEST_RISE * max(np.linalg.norm(region.cost.gradient(theta)), np.abs(problem.c).max())
+    active = constraints.G[region.rows]
+    weights, dependent = _combinations(active[:, free], rows[:, free])
+    signed, at_bound = ~constraints.is_equality[region.rows], ~free & (problem.lb < problem.ub)
+    on_bounds = ((rows - weights @ active) * region.held)[:, at_bound]
+    on_bounds[
+        np.abs(on_bounds) <= TOLERANCES.rounding * np.abs(np.c_[weights, rows]).max(axis=1, keepdims=True)
+    ] = 0
+    residual = constraints.gradients(region.x, region.state)[0] + region.dual @ active
+    held = np.maximum(np.append(region.dual[signed], (-residual * region.held)[at_bound]), 0)
+    spans = np.append(np.full(signed.sum(), np.inf), (problem.ub - problem.lb)[at_bound])
+    steepest = _STEEPEST_RISE * max(
+        float(np.linalg.norm(cost.gradient @ space.basis)), np.abs(problem.c).max()
+    )
     kinks = [
-        (joining[k], rise, distance)
+        (k, rise)
         for k in np.flatnonzero(dependent & (rates > 0))
-        for rise, distance in _kinks(weights[k, signed] / rates[k], held, spans, float(steepest))
+        for rise in _kinks(np.append(weights[k, signed], on_bounds[k]) / rates[k], held, spans, steepest)
     ]
-    facets, rises, distances = np.reshape(kinks, (-1, 3)).T
+    which, rises = np.array([k for k, _ in kinks], np.int64), np.array([rise for _, rise in kinks])
+    changes = np.c_[-weights, np.eye(len(joining))[:, ~bounds]][which] / rates[which, None]
+    distances = _distances(
+        constraints, space, region, cost, np.append(region.rows, own_rows), changes, joining[which], rises
+    )
+    proved = np.isfinite(distances)
 
-    bends = np.zeros(len(numbers) if problem.Q.any() else 0)
+    bends = np.zeros(len(source) if problem.Q.any() else 0)
     if len(bends):
-        leaving = np.flatnonzero(np.isin(numbers, active))
-        falls = (region.dual.gain[numbers[leaving]] * outward[leaving]).sum(axis=1)
-        places = np.searchsorted(active, numbers[leaving])
-        give, stiffness = _responses(problem.Q, G[active], rows[~dependent], places)
+        leaving = np.flatnonzero(is_active)
+        of_variables = -region.held[:, None] * (
+            problem.Q @ region.gain + problem.H + active.T @ region.dual_gain
+        )
+        places = np.where(
+            is_bound[leaving],
+            source[leaving],
+            np.argmax(region.rows == source[leaving, None], axis=1) if len(active) else 0,
+        )
+        falls = (np.vstack([region.dual_gain, of_variables])[places] * normals[leaving]).sum(axis=1)
+        give, stiffness = _responses(problem.Q, active, free, rows[~dependent], places)
         bends[joining[~dependent]] = _ratio(rates[~dependent] ** 2, give)
         bends[leaving] = -_ratio(falls**2, stiffness)
-    return Outlook(facets.astype(np.int64), rises, distances, bends)
+    return Outlook(joining[which][proved], rises[proved], distances[proved], bends)
+
+
+def _distances(
+    constraints: Constraints,
+    space: Subspace,
+    region: LocalRegion,
+    cost: Cost,
+    rows: Integers,
+    changes: Floats,
+    facets: Integers,
+    rises: Floats,
+) -> Floats:
+    """How far beyond its facet each kink must be put for the multipliers to prove its plane, or its wall.
+
+    `changes` has what the multipliers of `rows` gain for each unit of rise.
+    """
+    walls, kinks, state = np.isinf(rises), region.facets.take(facets), region.state
+    distance, distances = extent(constraints, region.x, state)[1], kinks.A @ state - kinks.b
+    slopes, heights = constraints.proved(rows, changes[walls], region.x, state, with_cost=False)
+    distances[walls] += slope_cost(slopes - kinks.A[walls], space, distance) - heights
+    rise = rises[~walls]
+    multipliers = np.pad(region.dual, (0, len(rows) - len(region.rows))) + rise[:, None] * changes[~walls]
+    slopes, heights = constraints.proved(rows, multipliers, region.x, state)
+    heights -= slope_cost(slopes - cost.gradient - rise[:, None] * kinks.A[~walls], space, distance)
+    distances[~walls] += (cost.value - cost.error.at_state - heights) / rise
+    return distances
 
 
 def _combinations(basis: Floats, rows: Floats) -> tuple[Floats, np.ndarray]:
@@ -58,14 +109,14 @@ def _combinations(basis: Floats, rows: Floats) -> tuple[Floats, np.ndarray]:
     lengths[lengths == 0] = 1
     units = basis / lengths[:, None]
     weights = np.linalg.lstsq(units.T, rows.T, rcond=TOLERANCES.rank)[0].T
-    size = np.abs(np.c_[weights, rows]).max(axis=1)
-    dependent = np.abs(weights @ units - rows).max(axis=1) <= TOLERANCES.rounding * size
+    size = np.abs(np.c_[weights, rows]).max(axis=1, initial=0)
+    dependent = np.abs(weights @ units - rows).max(axis=1, initial=0) <= TOLERANCES.rounding * size
     weights[np.abs(weights) <= TOLERANCES.rounding * size[:, None]] = 0
     return weights / lengths, dependent
 
 
-def _kinks(weights: Floats, held: Floats, spans: Floats, steepest: float) -> Iterator[tuple[float, float]]:
-    """The (rise, distance) of planes beyond one facet: the dual simplex method's long-step ratio test.
+def _kinks(weights: Floats, held: Floats, spans: Floats, steepest: float) -> Iterator[float]:
+    """The rises of planes beyond one facet: the dual simplex method's long-step ratio test.
 
     The facet's constraint is a combination of the active ones. If its multiplier gains σ while theirs lose
     σ·weights, they stay stationary, and by weak duality prove a plane that is steeper by σ. When a bound's
@@ -81,19 +132,33 @@ def _kinks(weights: Floats, held: Floats, spans: Floats, steepest: float) -> Ite
     for kink in (*(k for k in _KINKS_REPORTED if k < last), last):
         rise = limits[kink] if np.isinf(limits[kink]) else min(limits[kink], steepest)
         if rise > previous:
-            yield rise, widths[:kink] @ np.maximum(1 - limits[:kink] / rise, 0)
+            yield rise
             previous = rise
 
 
-def _responses(Q: Floats, active: Floats, joining: Floats, leaving: Integers) -> tuple[Floats, Floats]:
-    """How far each joining row moves per unit of its multiplier, and the reverse for each leaving one."""
-    size, unit = len(Q), np.abs(Q).max()
-    kkt = np.block([[Q / unit, active.T], [active, np.zeros((len(active), len(active)))]])
-    pushes = np.vstack([np.pad(joining, ((0, 0), (0, len(active)))), np.eye(len(kkt))[size + leaving]])
-    moves = np.linalg.lstsq(kkt, pushes.T, rcond=TOLERANCES.rounding)[0][:size].T
+def _responses(
+    Q: Floats, active: Floats, free: np.ndarray, joining: Floats, leaving: Integers
+) -> tuple[Floats, Floats]:
+    """How far each joining row moves per unit of its multiplier, and the reverse for each leaving one.
+
+    `leaving` has places among the active rows, and variables counted from the end.
+    """
+    size, unit, count = int(free.sum()), np.abs(Q).max(), len(joining)
+    kkt = np.block(
+        [
+            [Q[free][:, free] / unit, active[:, free].T],
+            [active[:, free], np.zeros((len(active), len(active)))],
+        ]
+    )
+    moves, pushes = np.zeros((count + len(leaving), len(Q))), np.zeros((count + len(leaving), len(kkt)))
+    of_rows, of_bounds = count + np.flatnonzero(leaving >= 0), count + np.flatnonzero(leaving < 0)
+    moves[of_bounds, leaving[leaving < 0]] = 1
+    pushes -= moves @ np.c_[Q[:, free] / unit, active.T]
+    pushes[:count, :size], pushes[of_rows, size + leaving[leaving >= 0]] = joining[:, free], 1
+    moves[:, free] = np.linalg.lstsq(kkt, pushes.T, rcond=TOLERANCES.rounding)[0][:size].T
     energy = (moves @ Q * moves).sum(axis=1)
     energy[energy <= TOLERANCES.rank * unit * (moves**2).sum(axis=1)] = 0
-    return energy[: len(joining)] / unit**2, energy[len(joining) :]
+    return energy[:count] / unit**2, energy[count:]
 
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:

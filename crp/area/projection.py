@@ -1,22 +1,28 @@
-"""An area's programs in x and the state together: ways back to its feasible states, and its answer to a price."""
+"""An area's programs in x and the state together: ways back to its feasible states, and its answer to a price.
+
+They only find multipliers. What those prove is worked out by `Constraints.plane`.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 import mpqp
-from crp.aliases import Floats
-from crp.area.constraints import parameter_limits
+from crp.aliases import Floats, Integers
+from crp.area.constraints import Constraints
 from crp.messages import Rows
 from crp.solvers.sparse import Answer, Program, solve_interior, solve_vertex
 from crp.status import Status
 from crp.tolerances import TOLERANCES
 
-# What a unit of distance from the state asked for costs, in typical marginal costs.
-_PENALTY = 3.0
+# What a unit of distance from the state asked for costs, in typical marginal costs: to trade it against the cost,
+# and to all but forbid it.
+_PENALTY, _STIFF_PENALTY = 3.0, 1e3
 # The weight of the state's length, when it is only there to keep the state finite.
 _FAINT = 1e-6
 # How far a state may move in search of a price, in multiples of its size.
@@ -24,82 +30,108 @@ _REACH = 10.0
 _ROWS_PER_PASS = 30
 
 
-class Projector:
-    """Few of a network's limits ever bind, so a row enters the programs only once it has been violated."""
+class Point(NamedTuple):
+    """A feasible x and state, and multipliers of some rows."""
 
-    def __init__(self, problem: mpqp.Problem) -> None:
-        self._problem, domain = problem, parameter_limits(problem)
-        self._G = np.vstack([problem.A_eq, problem.A, np.zeros((len(domain.b), problem.n_x))])
-        self._S = np.vstack([problem.F_eq, problem.F, -domain.A])
-        self._h = np.r_[problem.b_eq, problem.b, domain.b]
-        self._is_equality = np.arange(len(self._h)) < len(problem.b_eq)
-        self._watched = self._is_equality.copy()
+    x: Floats
+    state: Floats
+    rows: Integers
+    multipliers: Floats
+
+
+class Projector:
+    def __init__(self, constraints: Constraints) -> None:
+        self._constraints, self._problem = constraints, constraints.problem
+        self._with_cost = solve_interior if self._problem.Q.any() else solve_vertex
 
     def central(self) -> Floats | None:
-        """A state that keeps x near the middle of its bounds, or None if no state is feasible."""
+        """A state that keeps x near the middle of its bounds, or None if it is proved that no state is feasible."""
         problem, origin = self._problem, np.zeros(self._problem.n_theta)
-        answer, corner = self._solve(solve_vertex, origin, 0.0, 0.0, 1.0)
-        if answer.status is Status.INFEASIBLE:
-            return None
+        corner = self._solve(solve_vertex, origin, 0.0, 0.0, 1.0)
         if corner is None:
+            if self._is_infeasible():
+                return None
             raise mpqp.NumericalError("it could not tell whether any state is feasible")
         span = problem.ub - problem.lb
-        ranged = np.isfinite(span) & (span > 0)
+        ranged = (span < TOLERANCES.remote) & (span > 0)
         weight = np.divide(1, span, out=np.zeros(len(span)), where=ranged)
         middle = np.add(problem.lb, problem.ub, out=np.zeros(len(span)), where=ranged) / 2
-        point = self._solve(solve_interior, origin, weight, -2 * weight * middle, _FAINT)[1]
-        return corner if point is None else point
+        return (self._solve(solve_interior, origin, weight, -2 * weight * middle, _FAINT) or corner).state
 
-    def project(self, state: Floats) -> tuple[Floats, Rows]:
+    def _is_infeasible(self) -> bool:
+        """The rows' least total violation has multipliers that add up to 0 ≤ a negative number."""
+        origin, rows = np.zeros(self._problem.n_theta), np.flatnonzero(self._constraints.watched)
+        program, relief = self._program(rows, origin, 0.0, 0.0, 0.0, np.inf), sparse.eye_array(len(rows))
+        extra = np.zeros(2 * len(rows))
+        answer = solve_vertex(
+            replace(
+                program,
+                quadratic=np.append(program.quadratic, extra),
+                linear=np.append(program.linear, extra + 1),
+                matrix=sparse.hstack([program.matrix, relief, -relief], format="csr"),
+                lower=np.append(program.lower, extra),
+                upper=np.append(program.upper, extra + np.inf),
+            )
+        )
+        if answer.status is not Status.OPTIMAL:
+            return False
+        wall = self._constraints.plane(
+            rows, -answer.price, answer.x[: self._problem.n_x], origin, with_cost=False
+        )
+        noise = (
+            TOLERANCES.rounding
+            * np.abs(answer.price)
+            @ np.abs(self._constraints.S[rows]).max(axis=1, initial=1)
+        )
+        return bool(len(wall.b) and np.abs(wall.A).max() <= noise and wall.b[0] < -TOLERANCES.solver)
+
+    def project(self, state: Floats) -> tuple[Point, Rows]:
         """A feasible state near the given one, and the wall that rules that out, if it is infeasible.
 
         The very nearest feasible state tends to be a corner where the cost is steep and the regions are
         slivers, far from any optimum. So the state returned trades distance against cost.
         """
-        problem = self._problem
-        answer, nearest = self._solve(solve_vertex, state, 0.0, 0.0, 1.0)
+        nearest = self._solve(solve_vertex, state, 0.0, 0.0, 1.0) or self._solve(
+            solve_interior, state, 0.0, 0.0, 1.0
+        )
         if nearest is None:
             raise mpqp.NumericalError("it could not project a state onto its feasible ones")
-        wall = self._relaxed(-answer.price, np.zeros(problem.n_x))
+        wall = self._wall(nearest)
         if wall.contains(state):
-            return nearest, Rows.none(len(state))
+            return self.optimum(nearest.state) or nearest, Rows.none(len(state))
+        return self._penalised(state, nearest.x, _PENALTY) or nearest, wall
+
+    def optimum(self, state: Floats) -> Point | None:
+        """At a state that is feasible, or nearly so."""
+        guess = np.clip(0.0, self._problem.lb, self._problem.ub)
+        return self._penalised(state, guess, _STIFF_PENALTY)
+
+    def _penalised(self, state: Floats, near: Floats, penalty: float) -> Point | None:
+        problem = self._problem
         linear = problem.c + problem.H @ state
-        marginal = np.abs(linear + problem.Q @ answer.x[: problem.n_x])
-        if not marginal.any():
-            return nearest, wall
-        penalty = _PENALTY * float(np.median(marginal[marginal > 0]))
-        solve = solve_interior if problem.Q.any() else solve_vertex
-        cheaper = self._solve(solve, state, np.diag(problem.Q) / 2, linear, penalty)[1]
-        return nearest if cheaper is None else cheaper, wall
+        marginal = np.abs(linear + problem.Q @ near)
+        price = float(np.median(marginal[marginal > 0])) if marginal.any() else 1.0
+        return self._solve(self._with_cost, state, np.diag(problem.Q) / 2, linear, penalty * price)
+
+    def wall(self, state: Floats, normal: Floats) -> Rows:
+        """The nearest wall with this normal, or with one as near to it as a long move from `state` allows."""
+        point = self._solve(solve_vertex, state, 0.0, 0.0, np.r_[-normal, normal], _reach(state))
+        return Rows.none(len(state)) if point is None else self._wall(point)
 
     def support(self, state: Floats, price: Floats) -> Rows:
         """A plane below the cost with the slope `price`, or as near to it as a long move from `state` allows."""
-        problem, quadratic = self._problem, np.diag(self._problem.Q) / 2
-        solve = solve_interior if problem.Q.any() else solve_vertex
-        tilt = problem.c_theta + problem.Q_theta @ state - price
-        reach = _REACH * max(np.abs(state).max(), 1.0)
-        answer, moved = self._solve(
-            solve, state, quadratic, problem.c + problem.H @ state, np.r_[tilt, -tilt], reach
+        problem = self._problem
+        tilt, linear = problem.c_theta + problem.Q_theta @ state - price, problem.c + problem.H @ state
+        point = self._solve(
+            self._with_cost, state, np.diag(problem.Q) / 2, linear, np.r_[tilt, -tilt], _reach(state)
         )
-        if moved is None:
-            return Rows.none(len(state))
-        # The objective lies above its tangent plane at the answer, however accurate that is.
-        x = answer.x[: problem.n_x]
-        in_x = problem.Q @ x + problem.c + problem.H @ moved
-        in_state = problem.H.T @ x + problem.c_theta + problem.Q_theta @ moved
-        plane = self._relaxed(-answer.price, in_x)
-        return Rows(plane.A + in_state, plane.b + in_x @ x + in_state @ moved - problem.objective(x, moved))
+        return Rows.none(len(state)) if point is None else self.plane(point)
 
-    def _relaxed(self, multipliers: Floats, cost: Floats) -> Rows:
-        """A u − b ≤ cost·x wherever x is feasible for u: weak duality, which is true for any multipliers."""
-        problem, rows = self._problem, self._watched
-        weights = np.where(self._is_equality[rows], multipliers, np.maximum(multipliers, 0))
-        in_x, normal = cost + weights @ self._G[rows], -weights @ self._S[rows]
-        cheapest = np.where(in_x > 0, problem.lb, problem.ub)
-        cheapest[np.isinf(cheapest) & (np.abs(in_x) <= TOLERANCES.rounding * np.abs(weights).sum())] = 0
-        if np.isinf(cheapest).any():
-            return Rows.none(len(normal))
-        return Rows(normal[None], np.array([weights @ self._h[rows] - in_x @ cheapest]))
+    def plane(self, point: Point) -> Rows:
+        return self._constraints.plane(point.rows, point.multipliers, point.x, point.state)
+
+    def _wall(self, point: Point) -> Rows:
+        return self._constraints.plane(point.rows, point.multipliers, point.x, point.state, with_cost=False)
 
     def _solve(
         self,
@@ -109,30 +141,44 @@ class Projector:
         linear: Floats | float,
         penalty: Floats | float,
         reach: float = np.inf,
-    ) -> tuple[Answer, Floats | None]:
-        """Minimise a separable cost of x plus a penalty on a move from `state`, and give the moved state too.
+    ) -> Point | None:
+        """Minimise a separable cost of x plus a penalty on a move from `state`.
 
         The penalty is per unit forward along each axis, and then per unit backward.
         """
-        problem, n_x, moves = self._problem, self._problem.n_x, 2 * len(state)
-        side = self._h + self._S @ state
+        constraints, n_x = self._constraints, self._problem.n_x
         while True:
-            rows = self._watched
-            program = Program(
-                quadratic=np.r_[np.broadcast_to(quadratic, n_x), np.zeros(moves)],
-                linear=np.r_[np.broadcast_to(linear, n_x), np.full(moves, penalty)],
-                matrix=sparse.csr_array(np.c_[self._G[rows], -self._S[rows], self._S[rows]]),
-                row_lower=np.where(self._is_equality, side, -np.inf)[rows],
-                row_upper=side[rows],
-                lower=np.r_[problem.lb, np.zeros(moves)],
-                upper=np.r_[problem.ub, np.full(moves, reach)],
-            )
-            answer = solve(program)
+            rows = np.flatnonzero(constraints.watched)
+            answer = solve(self._program(rows, state, quadratic, linear, penalty, reach))
             if answer.status is not Status.OPTIMAL:
-                return answer, None
+                return None
             forward, backward = answer.x[n_x:].reshape(2, -1)
-            excess = np.where(rows, 0, self._G @ answer.x[:n_x] - self._S @ (forward - backward) - side)
-            worst = np.argsort(-excess)[:_ROWS_PER_PASS]
-            if not (excess > TOLERANCES.solver).any():
-                return answer, state + forward - backward
-            self._watched[worst[excess[worst] > TOLERANCES.solver]] = True
+            point = Point(answer.x[:n_x], state + forward - backward, rows, -answer.price)
+            if not constraints.watch(constraints.excess(point.x, point.state), _ROWS_PER_PASS):
+                return point
+
+    def _program(
+        self,
+        rows: Integers,
+        state: Floats,
+        quadratic: Floats | float,
+        linear: Floats | float,
+        penalty: Floats | float,
+        reach: float,
+    ) -> Program:
+        constraints, problem, moves = self._constraints, self._problem, 2 * len(state)
+        S = constraints.S[rows]
+        side = constraints.h[rows] + S @ state
+        return Program(
+            quadratic=np.r_[np.broadcast_to(quadratic, problem.n_x), np.zeros(moves)],
+            linear=np.r_[np.broadcast_to(linear, problem.n_x), np.full(moves, penalty)],
+            matrix=sparse.csr_array(np.c_[constraints.G[rows], -S, S]),
+            row_lower=np.where(constraints.is_equality[rows], side, -np.inf),
+            row_upper=side,
+            lower=np.r_[problem.lb, np.zeros(moves)],
+            upper=np.r_[problem.ub, np.full(moves, reach)],
+        )
+
+
+def _reach(state: Floats) -> float:
+    return _REACH * max(float(np.abs(state).max()), 1.0)

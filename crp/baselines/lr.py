@@ -20,11 +20,12 @@ import numpy as np
 from scipy import linalg, sparse
 
 from crp.aliases import AreaLabel, Floats
-from crp.baselines.jed import angle_unit_rad, joint_program
+from crp.baselines.joint_program import angle_unit_rad, joint_program
 from crp.baselines.run import Agreement, BaselineFailure, run_baseline
 from crp.channel.ledger import COORDINATOR, Ledger
 from crp.grid import Generators, Grid
 from crp.history import Round
+from crp.network import STIFF_MW, typical_susceptance
 from crp.result import Dispatch
 from crp.solvers.sparse import Program, solve_interior, solve_vertex
 from crp.status import Status
@@ -103,14 +104,20 @@ class _Coupling:
         count, weights = len(ties), grid.interface_weights[:, grid.ties].toarray()
         ends = [np.eye(count)[:, area.ties] for area in areas]
         signed = [end * area.exports for end, area in zip(ends, areas, strict=True)]
-        drops = [ties.susceptance_mw[:, None] * end for end in signed]
+        # On a stiff tie the law is weighted down, so that a mismatch of angles counts as on a typical one.
+        stiff = np.abs(ties.susceptance_mw) >= STIFF_MW
+        strength = np.where(stiff, typical_susceptance(grid.branches.susceptance_mw), ties.susceptance_mw)
+        drops = [strength[:, None] * end for end in signed]
         # Ohm's law on the ties: Σ ohm[area] @ boundary + levels @ (each piece's level of angles) = shift.
-        self.ohm = [np.hstack([-end / 2, drop]) for end, drop in zip(ends, drops, strict=True)]
+        self.ohm = [
+            np.hstack([-end / 2 * (strength / ties.susceptance_mw)[:, None], drop])
+            for end, drop in zip(ends, drops, strict=True)
+        ]
         pieces = [
             np.equal.outer(a.own.island[a.end_position], np.arange(a.own.island.max() + 1)) for a in areas
         ]
         self.levels = [drop @ piece for drop, piece in zip(drops, pieces, strict=True)]
-        self.shift = ties.susceptance_mw * np.radians(ties.shift_deg)
+        self.shift = strength * np.radians(ties.shift_deg)
         loops = linalg.null_space(np.hstack(self.levels).T).T
         self.matrices = [
             np.vstack([np.hstack([sign, 0 * end]), loops @ ohm, weights @ np.hstack([end / 2, 0 * end])])

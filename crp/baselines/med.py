@@ -18,7 +18,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from crp.aliases import AreaLabel, Floats, Integers
 from crp.baselines.jed import slack_mw
@@ -74,12 +73,7 @@ class _Network:
         self.by_flow = sparse.vstack(
             [no_flow, sparse.eye_array(len(lines)), grid.interface_weights], format="csr"
         )
-        self.flow_by_angle = sparse.diags_array(lines.susceptance_mw) @ grid.incidence
-        self.free = np.setdiff1d(np.arange(buses), grid.anchor_position)
-        try:
-            self.factor = splu((grid.incidence.T @ self.flow_by_angle).tocsc()[self.free][:, self.free])
-        except RuntimeError:
-            raise BaselineFailure(Status.NUMERICAL_ERROR, "the network has no shift factors") from None
+        self.equations = grid.anchored_network
         balanced, (least, most) = np.zeros(self.islands), lines.flow_range_mw
         self.lower = np.r_[balanced, least, [interface.min_mw for interface in grid.interfaces]]
         self.upper = np.r_[balanced, most, [interface.max_mw for interface in grid.interfaces]]
@@ -92,23 +86,17 @@ class _Network:
     def injection(self, x: Floats) -> Floats:
         return np.bincount(self.position, x, len(self.grid.buses)) - self.grid.buses.demand_mw
 
-    def solve(self, injections: Floats) -> Floats:
-        angles = np.zeros(injections.shape)
-        angles[self.free] = self.factor.solve(injections[self.free])
-        return angles
-
     def angle_deg(self, x: Floats) -> Floats:
-        shifters = self.flow_by_angle.T @ np.radians(self.grid.branches.shift_deg)
-        return np.degrees(self.solve(self.injection(x) + shifters))
+        return np.degrees(self.equations.power_flow(self.injection(x))[1])
 
     def values(self, x: Floats) -> Floats:
-        values = self.by_flow @ self.grid.flows_mw(self.angle_deg(x))
+        values = self.by_flow @ self.equations.power_flow(self.injection(x))[0]
         values[: self.islands] = self.sums @ self.injection(x)
         return values
 
     def shift_factors(self, rows: Integers) -> Floats:
         """Rows × buses. `rows` starts with every balance."""
-        factors = self.solve((self.by_flow[rows] @ self.flow_by_angle).toarray().T).T
+        factors = self.equations.sensitivities((self.by_flow[rows] @ self.equations.flows).toarray().T).T
         factors[: self.islands] = self.sums.toarray()
         return factors
 

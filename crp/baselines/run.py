@@ -10,7 +10,7 @@ import numpy as np
 from crp.aliases import Floats
 from crp.baselines.jed import plain_infeasibility
 from crp.channel.ledger import Ledger
-from crp.grid import Grid
+from crp.grid import Grid, InvalidGrid
 from crp.history import Round
 from crp.result import Dispatch
 from crp.status import Status
@@ -44,6 +44,8 @@ def run_baseline(grid: Grid, method: str, iterate: Callable[[Ledger, list[Round]
         status, message = Status.CONVERGED, agreed.message
     except BaselineFailure as failure:
         agreed, status, message = None, failure.status, str(failure)
+    except InvalidGrid as singular:
+        agreed, status, message = None, Status.NUMERICAL_ERROR, str(singular)
     return Dispatch(
         grid=grid,
         method=method,

@@ -9,6 +9,7 @@ from typing import Any
 
 from crp.aliases import AreaLabel
 from crp.channel.links import AreaLost, call_area
+from crp.deadline import seconds_left
 
 # How often to ask the scheduler whether a silent area's worker is still there.
 _PATIENCE_S = 0.5
@@ -70,6 +71,7 @@ class Actors:
 
     def _wait(self, area: int, future: Any, deadline: float) -> Any:
         while time.monotonic() < deadline:
+            seconds_left()
             try:
                 try:
                     return future.result(timeout=_PATIENCE_S)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any, Protocol
 
 import mpqp
 from crp.aliases import AreaLabel
 from crp.channel.ledger import COORDINATOR, Ledger
+from crp.deadline import seconds_left
 from crp.messages import Introduction, Query, Reply, Settlement
 
 
@@ -25,11 +27,17 @@ class Transport(Protocol):
 
 
 class InProcess:
-    def __init__(self, labels: Sequence[AreaLabel], areas: Sequence[Any]) -> None:
-        self.labels, self._areas = labels, areas
+    """Each area is built when it is first called, so that the time limit holds for that too."""
+
+    def __init__(self, labels: Sequence[AreaLabel], builders: Sequence[Callable[[], Any]]) -> None:
+        self.labels, self._areas = labels, [cache(build) for build in builders]
 
     def call(self, method: str, arguments: Sequence[tuple[Any, ...]]) -> list[Any]:
-        return list(map(call_area, self._areas, self.labels, [method] * len(arguments), arguments))
+        results = []
+        for area, label, each in zip(self._areas, self.labels, arguments, strict=True):
+            seconds_left()
+            results.append(call_area(area(), label, method, each))
+        return results
 
 
 def call_area(area: Any, label: AreaLabel, method: str, arguments: tuple[Any, ...]) -> Any:

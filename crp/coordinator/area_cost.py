@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +19,22 @@ class Piece:
     round: int
     about: Floats
     reply: Reply
+
+    @cached_property
+    def region(self) -> Rows:
+        """Where the reply's cost holds."""
+        if not self.reply.at_point:
+            return self.reply.region
+        box = Rows.box(len(self.about), 0.0)
+        return Rows(box.A, box.A @ self.about)
+
+    def tangent(self, state: Floats) -> Rows:
+        """The plane at a state in the region, lowered by all that the area could not prove of it."""
+        error, step = self.reply.error, float(np.linalg.norm(state - self.about))
+        excess = (self.region.A @ state - self.region.b).max(initial=0) if step else 0.0
+        height = self.cost(state) - error.at_state - error.per_step * step - error.per_excess * excess
+        gradient = self.gradient(state)
+        return Rows(gradient[None], np.array([gradient @ state - height]))
 
     def cost(self, state: Floats) -> float:
         step = state - self.about
@@ -40,7 +57,7 @@ class AreaCost:
     def learn(self, state: Floats, reply: Reply) -> None:
         about = state if reply.instead is None else reply.instead
         self.pieces.append(Piece(len(self.pieces) + 1, about, reply))
-        tangent = _plane(about, reply.value, reply.gradient)
+        tangent = self.pieces[-1].tangent(about)
         self.planes = _merged(self.planes, tangent + reply.support)
         self.walls = _merged(self.walls, reply.walls)
         if (outlook := reply.outlook) is not None:
@@ -54,20 +71,16 @@ class AreaCost:
 
     def pieces_at(self, state: Floats) -> list[Piece]:
         """The known regions that hold the state, newest first."""
-        return [piece for piece in reversed(self.pieces) if piece.reply.region.contains(state)]
+        return [piece for piece in reversed(self.pieces) if piece.region.contains(state)]
 
     def touch(self, state: Floats) -> None:
         """Add the tangent planes at a state of all known regions that hold it."""
         for piece in self.pieces_at(state):
             if len(piece.reply.curvature):
-                self.planes = _merged(self.planes, _plane(state, piece.cost(state), piece.gradient(state)))
+                self.planes = _merged(self.planes, piece.tangent(state))
 
     def floor(self, state: Floats) -> float:
         return float((self.planes.A @ state - self.planes.b).max())
-
-
-def _plane(state: Floats, value: float, gradient: Floats) -> Rows:
-    return Rows(gradient[None], np.array([gradient @ state - value]))
 
 
 def _merged(known: Rows, new: Rows) -> Rows:

@@ -18,6 +18,9 @@ from crp.messages import Introduction, Rows
 from crp.solvers.dense import conflict, falls_forever, minimise, nearest
 from crp.tolerances import TOLERANCES
 
+#: A slope that multipliers leave is charged over this multiple of the states and limits that they concern.
+REACH = 100.0
+
 
 @dataclass(frozen=True, eq=False)
 class Feasible:
@@ -77,6 +80,12 @@ class CostModel:
         # The areas' equalities are built into the coordinates, so their part in the proof has to be recovered.
         on_limits, *on_walls = self._by_owner(weights)
         forces = [share @ area.walls.A for share, area in zip(on_walls, self.areas, strict=True)]
+        slope, reach = np.abs(weights @ walls.A).sum(), REACH * np.abs(walls.b[weights > 0]).max(initial=1)
+        if (
+            weights @ walls.b + slope * reach + self.space.leeway(forces, on_limits @ self._theta_limits.A)
+            >= 0
+        ):
+            return None
         forces = self.space.balanced(forces, on_limits @ self._theta_limits.A)
         parts = [np.abs(np.append(force, share)).max() for force, share in zip(forces, on_walls, strict=True)]
         least = TOLERANCES.residual * weights.max()
@@ -94,9 +103,7 @@ class CostModel:
 
     def intersection(self, pieces: Sequence[Piece]) -> Rows:
         """The limits, then each piece's region."""
-        return sum(
-            (self.space.from_area(i, piece.reply.region) for i, piece in enumerate(pieces)), self.limits
-        )
+        return sum((self.space.from_area(i, piece.region) for i, piece in enumerate(pieces)), self.limits)
 
     def master(self, pieces: Sequence[Piece], near: Floats) -> Feasible | None:
         """The best state in the intersection of one region from each area."""
@@ -107,11 +114,11 @@ class CostModel:
         z = near + found.x
         states = list(zip(pieces, self.states(z), strict=True))
         cost = sum(piece.cost(state) for piece, state in states)
+        # A state may miss the rows by a little, and must not look cheaper for it.
+        cost += float(found.multipliers @ np.maximum(rows.A @ z - rows.b, 0))
         pressure = found.multipliers[len(self.limits.b) :]
-        shares = np.split(pressure, np.cumsum([len(piece.reply.region.b) for piece in pieces])[:-1])
-        prices = [
-            p.gradient(u) + share @ p.reply.region.A for (p, u), share in zip(states, shares, strict=True)
-        ]
+        shares = np.split(pressure, np.cumsum([len(piece.region.b) for piece in pieces])[:-1])
+        prices = [p.gradient(u) + share @ p.region.A for (p, u), share in zip(states, shares, strict=True)]
         on_limits = found.multipliers[: len(self.limits.b)] @ self._theta_limits.A
         return Feasible(z, cost, tuple(pieces), pressure, prices, on_limits)
 
@@ -149,6 +156,12 @@ class CostModel:
             return None
         # Weak duality, from the weights alone: whatever slope they leave is charged over the whole box.
         weights = found.multipliers[: len(rows.b)]
+        totals = -weights @ rows.A[:, size:]
+        if not (totals > 0).all():
+            return None
+        weights = weights / np.where(
+            rows.A[:, size:].any(axis=1), -rows.A[:, size:] @ totals, 1.0
+        )  # each area's sum to one
         slope = np.abs(weights @ rows.A[:, :size])
         value = self.floor(centre) - unit * float(weights @ rows.b + slope.sum() * reach)
         on_limits, *on_walls = self._by_owner(unit * weights)
@@ -156,5 +169,6 @@ class CostModel:
         on_planes = np.split(weights[len(weights) - ends[-1] :], ends[:-1])
         parts = zip(self.areas, on_planes, on_walls, strict=True)
         prices = [planes @ area.planes.A + walls @ area.walls.A for area, planes, walls in parts]
+        value -= self.space.leeway(prices, on_limits @ self._theta_limits.A)
         prices = self.space.balanced(prices, on_limits @ self._theta_limits.A)
         return Bound(centre + found.x[:size], value, bool((slope <= TOLERANCES.solver).all()), prices)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from contextlib import closing
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import mpqp
@@ -12,13 +13,17 @@ from crp.aliases import Floats
 from crp.channel.ledger import Ledger
 from crp.channel.links import AreaLost, Channel
 from crp.coordinator.cost_model import CostModel, Feasible
+from crp.coordinator.round_bar import RoundBar
 from crp.coordinator.walk_state import Rule, Stop, WalkState
+from crp.deadline import Overdue, until
 from crp.history import AreaRegion, Round
 from crp.messages import Introduction, Rows, Settlement
 from crp.solvers.dense import nearest
-from crp.status import Status, relative_gap
+from crp.status import Status, reconciled, relative_gap
+from crp.tolerances import TOLERANCES
 
 _LIMITS_NAMED = 5
+_CONTRADICTION = "the lower bound is above the cost of a feasible state, so one of them is wrong"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -61,15 +66,20 @@ class Coordinator:
         self._introductions: list[Introduction] = []
         self._state: WalkState | None = None
 
-    def run(self, rule: Rule, start: Floats, max_rounds: int, deadline: float) -> Walk:
+    def run(self, rule: Rule, start: Floats, max_rounds: int, deadline: float, progress: bool | None) -> Walk:
         try:
-            return self._settle(self._walk(rule, start, max_rounds, deadline))
+            try:
+                with until(deadline), closing(RoundBar(progress)) as bar:
+                    stop = self._walk(rule, start, max_rounds, deadline, bar)
+            except Overdue:
+                stop = self._stopped(Status.TIME_LIMIT)
+            return self._settle(stop)
         except mpqp.NumericalError as error:
             return self._without_outcomes(Stop(Status.NUMERICAL_ERROR, str(error)))
         except AreaLost as error:
             return self._without_outcomes(Stop(Status.AREA_LOST, str(error)))
 
-    def _walk(self, rule: Rule, start: Floats, max_rounds: int, deadline: float) -> Stop:
+    def _walk(self, rule: Rule, start: Floats, max_rounds: int, deadline: float, bar: RoundBar) -> Stop:
         self._introductions = self._channel.introductions()
         model = CostModel(self._introductions, self._limits)
         if stop := self._infeasibility(model):
@@ -84,9 +94,7 @@ class Coordinator:
         while not isinstance(z, Stop):
             done = len(self._history)
             if done == max_rounds or (done and time.monotonic() > deadline):
-                status = Status.ROUND_LIMIT if done == max_rounds else Status.TIME_LIMIT
-                found = "" if walk.best else ", before any feasible state was found"
-                return Stop(status, f"stopped after round {done}{found}")
+                return self._stopped(Status.ROUND_LIMIT if done == max_rounds else Status.TIME_LIMIT)
             try:
                 replies = self._channel.ask(rule.queries(walk, z))
             except mpqp.NumericalError as error:
@@ -95,11 +103,21 @@ class Coordinator:
             if master is None and model.is_unbounded(model.latest(), z):
                 self._record(walk, z, master)
                 return Stop(Status.UNBOUNDED, "the cost falls without end as the boundary state moves out")
-            asked, z = z, rule.next_state(walk, master)
-            self._record(walk, asked, master)
+            asked = z
+            try:
+                z = rule.next_state(walk, master)
+            finally:
+                self._record(walk, asked, master)
+            bar.show(done + 1, walk.gap)
+            if walk.is_contradictory:
+                return Stop(Status.NUMERICAL_ERROR, _CONTRADICTION)
         if z.status is Status.STALLED and walk.best is None:
             return self._infeasibility(model) or z
         return z
+
+    def _stopped(self, status: Status) -> Stop:
+        found = "" if self._state and self._state.best else ", before any feasible state was found"
+        return Stop(status, f"stopped after round {len(self._history)}{found}")
 
     def _infeasibility(self, model: CostModel) -> Stop | None:
         culprits = model.culprits()
@@ -119,7 +137,7 @@ class Coordinator:
         space, regions = walk.model.space, []
         parts = self._channel.labels, walk.model.latest(), self._introductions, space.theta_views
         for label, piece, introduction, view in zip(*parts, strict=True):
-            rows, flat = piece.reply.region, introduction.equalities
+            rows, flat = piece.region, introduction.equalities
             regions.append(
                 AreaRegion(label, piece.reply.feasible, rows.A @ view, rows.b, flat.A @ view, flat.b)
             )
@@ -143,7 +161,9 @@ class Coordinator:
             stop = Stop(Status.OPTIMAL)
         theta = walk.model.space.theta(best.z)
         settlements = [
-            Settlement(theta, piece.round, None if prices is None else prices[i])
+            Settlement(
+                theta, piece.round, None if prices is None else prices[i], walk.model.space.state(i, best.z)
+            )
             for i, piece in enumerate(best.pieces)
         ]
         return self._finished(stop, theta, self._channel.settle(settlements))
@@ -154,14 +174,24 @@ class Coordinator:
     def _finished(self, stop: Stop, theta: Floats | None, outcomes: Sequence[Any]) -> Walk:
         bounded = stop.status not in (Status.INFEASIBLE, Status.UNBOUNDED)
         lower_bound = self._state.lower_bound if self._state and bounded else None
+        history = tuple(self._history)
+        # The final check, against what the areas' own solutions cost.
         if outcomes and lower_bound is not None:
-            lower_bound = min(lower_bound, sum(outcome.cost for outcome in outcomes))
+            cost = sum(outcome.cost for outcome in outcomes)
+            if (lower_bound := reconciled(lower_bound, cost)) is None:
+                stop = Stop(Status.NUMERICAL_ERROR, _CONTRADICTION)
+            elif (
+                stop.status is Status.OPTIMAL and not (relative_gap(cost, lower_bound) or 0) <= TOLERANCES.gap
+            ):
+                stop = Stop(Status.NUMERICAL_ERROR, "the areas' solutions cost more than was reported")
+        if stop.message == _CONTRADICTION:
+            history = tuple(replace(each, cost=None, lower_bound=None) for each in history)
         return Walk(
             status=stop.status,
             message=stop.message,
             theta=theta,
             lower_bound=lower_bound,
-            history=tuple(self._history),
+            history=history,
             ledger=self._channel.ledger,
             outcomes=tuple(outcomes),
         )

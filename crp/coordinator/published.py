@@ -61,5 +61,5 @@ class Published:
 def _pressure(model: CostModel, master: Feasible) -> float:
     """‖μ‖², for region rows of unit length in θ."""
     parts = zip(master.pieces, model.space.theta_views, strict=True)
-    lengths = np.linalg.norm(np.vstack([piece.reply.region.A @ view for piece, view in parts]), axis=1)
+    lengths = np.linalg.norm(np.vstack([piece.region.A @ view for piece, view in parts]), axis=1)
     return float(((master.pressure * lengths) ** 2).sum())

@@ -66,7 +66,7 @@ class Robust:
             # A walk that starts at zero has only the regions' size to go by.
             sizes: list[float | np.floating] = [np.linalg.norm(centre), 1.0]
             for piece in pieces:
-                slack = piece.reply.region.b - piece.reply.region.A @ piece.about
+                slack = piece.region.b - piece.region.A @ piece.about
                 sizes += [np.linalg.norm(piece.about), np.median(np.append(slack, 0))]
             self._radius = _FIRST_RADIUS * max(map(float, sizes))
             self._pull = float(np.linalg.norm(walk.model.expansion(pieces, centre)[1]) or 1) / self._radius

@@ -21,6 +21,10 @@ class Space:
     def __init__(self, introductions: Sequence[Introduction], n_theta: int) -> None:
         self.theta_views = [each.view @ np.eye(n_theta)[each.columns] for each in introductions]
         self._equalities = [each.equalities for each in introductions]
+        self._thickness = [
+            np.zeros(len(each.equalities.b)) if each.thickness is None else each.thickness
+            for each in introductions
+        ]
         seen = np.vstack(self.theta_views)
         metric = np.vstack([seen, np.eye(n_theta)[~seen.any(axis=0)]])
         _, lengths, axes = np.linalg.svd(metric, full_matrices=False)
@@ -39,7 +43,8 @@ class Space:
         self.offsets = [view @ self.origin for view in self.theta_views]
         self.views = [view @ self.basis for view in self.theta_views]
         misses = self._by_area(np.abs(self._normals @ self._inverse @ levels - levels))
-        self.clashing = [i for i, miss in enumerate(misses) if (miss > TOLERANCES.membership).any()]
+        allowed = TOLERANCES.membership + np.linalg.norm(np.concatenate(self._thickness))
+        self.clashing = [i for i, miss in enumerate(misses) if (miss > allowed).any()]
 
     @property
     def dimension(self) -> int:
@@ -62,9 +67,16 @@ class Space:
 
     def balanced(self, prices: Sequence[Floats], limit_force: Floats) -> list[Floats]:
         """Prices that balance along z, completed by the equalities' multipliers to balance along all of θ."""
-        force = limit_force + sum(price @ view for price, view in zip(prices, self.theta_views, strict=True))
-        multipliers = self._by_area(-force @ self._theta_per_unit @ self._inverse)
+        multipliers = self._by_area(self._multipliers(prices, limit_force))
         return [p + m @ rows.A for p, m, rows in zip(prices, multipliers, self._equalities, strict=True)]
+
+    def leeway(self, prices: Sequence[Floats], limit_force: Floats) -> float:
+        """What a bound with these prices may lose, since the equalities hold only to within their thickness."""
+        return float(np.abs(self._multipliers(prices, limit_force)) @ np.concatenate(self._thickness))
+
+    def _multipliers(self, prices: Sequence[Floats], limit_force: Floats) -> Floats:
+        force = limit_force + sum(price @ view for price, view in zip(prices, self.theta_views, strict=True))
+        return -force @ self._theta_per_unit @ self._inverse
 
     def _by_area(self, per_equality: Floats) -> list[Floats]:
         return np.split(per_equality, np.cumsum([len(rows.b) for rows in self._equalities])[:-1])

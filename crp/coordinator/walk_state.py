@@ -10,13 +10,11 @@ import numpy as np
 
 from crp.aliases import AreaLabel, Floats
 from crp.coordinator.area_cost import Piece
-from crp.coordinator.cost_model import Bound, CostModel, Feasible
+from crp.coordinator.cost_model import REACH, Bound, CostModel, Feasible
 from crp.messages import Query, Reply
-from crp.status import Status
+from crp.status import Status, reconciled
 from crp.tolerances import TOLERANCES
 
-# The bound problem's box, in multiples of the farthest state that an area has answered for.
-_REACH = 100.0
 # The relative error to expect in the bound's prices, in multiples of the gap's square root.
 _PRICE_BLUR = 10.0
 
@@ -40,9 +38,14 @@ class WalkState:
 
     @property
     def lower_bound(self) -> float | None:
-        if self.proof is None or self.gap < -TOLERANCES.gap:
+        """None if there is none, or if it contradicts the best cost."""
+        if self.proof is None:
             return None
-        return min(self.proof.value, self.best.cost) if self.best else self.proof.value
+        return reconciled(self.proof.value, self.best.cost) if self.best else self.proof.value
+
+    @property
+    def is_contradictory(self) -> bool:
+        return self.proof is not None and self.lower_bound is None
 
     @property
     def gap(self) -> float:
@@ -52,7 +55,7 @@ class WalkState:
 
     def prices(self) -> list[Floats] | None:
         """Each area's price, if the gap is closed. A bound clearly above the cost is no proof but an error."""
-        if self.proof is None or self.best is None or abs(self.gap) > TOLERANCES.gap:
+        if self.proof is None or self.best is None or self.is_contradictory or self.gap > TOLERANCES.gap:
             return None
         # The bound's prices are always valid, but on a curved cost they err by the square root of the gap.
         # The master problem's are exact, but may be invalid at a kink: the former vouch for the latter.
@@ -86,7 +89,7 @@ class WalkState:
 
     def solve_bound(self) -> Bound | None:
         extent = max(np.abs(piece.about).max() for piece in self.model.latest())
-        found = self.model.bound(self.best.z if self.best else self._asked[-1], _REACH * max(extent, 1.0))
+        found = self.model.bound(self.best.z if self.best else self._asked[-1], REACH * max(extent, 1.0))
         if found is not None and found.proved and (self.proof is None or found.value >= self.proof.value):
             self.proof = found
         return found

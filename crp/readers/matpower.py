@@ -187,17 +187,16 @@ def _branches(branch: Columns, buses: Buses, base_mva: float) -> Branches:
     if loops.any():
         _warn(f"branch row {branch['row'][loops][0]} joins a bus to itself; every such branch is ignored")
         branch = _select(branch, ~loops)
-    _refuse(
-        "branch", branch, branch["BR_X"] == 0, "BR_X", "is a zero reactance, which the DC model cannot hold"
-    )
     _refuse("branch", branch, branch["RATE_A"] < 0, "RATE_A", "is negative")
     rating = np.where((branch["RATE_A"] == 0) | (branch["RATE_A"] >= _UNLIMITED_MW), np.inf, branch["RATE_A"])
     low, high = branch["ANGMIN"], branch["ANGMAX"]
     unlimited = (low == 0) & (high == 0)
+    with np.errstate(divide="ignore"):
+        susceptance_mw = base_mva / (branch["BR_X"] * np.where(branch["TAP"] == 0, 1.0, branch["TAP"]))
     return Branches(
         from_bus=branch["F_BUS"],
         to_bus=branch["T_BUS"],
-        susceptance_mw=base_mva / (branch["BR_X"] * np.where(branch["TAP"] == 0, 1.0, branch["TAP"])),
+        susceptance_mw=susceptance_mw,
         shift_deg=branch["SHIFT"],
         flow_min_mw=-rating,
         flow_max_mw=rating,

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from crp.aliases import Floats
+from crp.deadline import seconds_left
 from crp.tolerances import TOLERANCES
 
 _ROWS_PER_VARIABLE = 4
@@ -107,6 +108,7 @@ def _lengths(A: Floats) -> Floats:
 
 
 def _checked(solver: _Solver, curvature: Floats, linear: Floats, A: Floats, b: Floats) -> Optimum | None:
+    seconds_left()
     found = solver(curvature, linear, A, b)
     if found is None:
         return None
@@ -143,6 +145,7 @@ def _simplex(curvature: Floats, linear: Floats, A: Floats, b: Floats) -> Optimum
         highs.addRows(
             len(new), np.full(len(new), -np.inf), b[new], rows.nnz, rows.indptr, rows.indices, rows.data
         )
+        highs.setOptionValue("time_limit", highs.getRunTime() + seconds_left())
         highs.run()
         status, solution = highs.getModelStatus(), highs.getSolution()
         if status != highspy.HighsModelStatus.kOptimal:
@@ -178,7 +181,7 @@ def _interior_point(curvature: Floats, linear: Floats, A: Floats, b: Floats) -> 
     import clarabel
 
     settings = clarabel.DefaultSettings()
-    settings.verbose = False
+    settings.verbose, settings.time_limit = False, seconds_left()
     settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = TOLERANCES.solver / 100
     cones = [clarabel.NonnegativeConeT(len(b))]
     upper = sparse.csc_matrix(np.triu(curvature.T @ curvature))

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from crp.aliases import Floats, Integers
+from crp.deadline import seconds_left
 from crp.status import Status
 
 # Both are relative to the data. The residuals shrink with the gap; asking more of them outright makes Clarabel
@@ -82,7 +83,7 @@ def _clarabel(
     above, below = (np.flatnonzero((lower != upper) & np.isfinite(side)) for side in (upper, lower))
     settings = clarabel.DefaultSettings()
     settings.verbose = False
-    settings.max_threads = 1
+    settings.max_threads, settings.time_limit = 1, seconds_left()
     settings.static_regularization_constant = regularisation
     settings.max_step_fraction = step
     settings.tol_gap_abs = settings.tol_gap_rel = _TARGET_GAP
@@ -135,7 +136,8 @@ def solve_vertex(program: Program, basis: Integers | None = None) -> Answer:
         model.hessian_.index_, model.hessian_.value_ = hessian.indices, hessian.data
     highs = highspy.Highs()
     highs.silent()
-    highs.setOptionValue("time_limit", _VERTEX_SECONDS)
+    highs.setOptionValue("small_matrix_value", 1e-12)
+    highs.setOptionValue("time_limit", min(_VERTEX_SECONDS, seconds_left()))
     highs.setOptionValue("qp_iteration_limit", _PIVOTS_PER_ROW * sum(columns.shape))
     highs.passModel(model)
     if basis is not None:
@@ -143,6 +145,7 @@ def solve_vertex(program: Program, basis: Integers | None = None) -> Answer:
         start.col_status, start.row_status = codes[: lp.num_col_], codes[lp.num_col_ :]
         highs.setBasis(start)
     highs.run()
+    seconds_left()
     status = {
         highspy.HighsModelStatus.kOptimal: Status.OPTIMAL,
         highspy.HighsModelStatus.kInfeasible: Status.INFEASIBLE,

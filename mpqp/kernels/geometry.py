@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mpqp.arrays import FloatArray, IntArray
+from mpqp.kernels.builder import measure
 from mpqp.kernels.callee import inner
 from mpqp.kernels.jit import entry
 from mpqp.kernels.simplex import FREE, OPTIMAL, Cell, inscribe, maximise, start_at_centre
@@ -17,6 +18,12 @@ _NOISE = TOLERANCES.noise
 def ball(cell: Cell, count: int, cap: float) -> float:
     """See `inscribe`."""
     return inscribe(cell, count, cap)[0]
+
+
+@entry
+def sort_rows(cell: Cell, count: int, given: int, distance: float) -> float:
+    """See `measure`."""
+    return measure(cell, count, given, distance)
 
 
 @inner

@@ -11,6 +11,7 @@ import numpy as np
 
 from mpqp.arrays import FloatArray, IntArray
 from mpqp.kernels import geometry
+from mpqp.kernels.facets import FACET, FAR
 from mpqp.kernels.simplex import Cell, new_cell
 from mpqp.tolerances import TOLERANCES
 
@@ -47,6 +48,14 @@ def largest_ball(rows: FloatArray, cap: float = np.inf, start: FloatArray | None
     radius = geometry.ball(cell, len(rows), float(cap))
     touching = cell.nonbasic[cell.T[: d + 1, d] < -TOLERANCES.pivot]
     return Ball(cell.centre, radius, touching[(touching >= 0) & (touching < len(rows))])
+
+
+def facet_rows(rows: FloatArray) -> IntArray:
+    """The rows that are not redundant; all of them if the polyhedron is too thin to tell."""
+    cell = _cell(rows, None)
+    cell.reach[:] = FAR
+    thick = geometry.sort_rows(cell, len(rows), 0, TOLERANCES.distance) > 1
+    return np.flatnonzero(cell.state[: len(rows)] == FACET) if thick else np.arange(len(rows))
 
 
 def supports(facets: FloatArray, start: IntArray, centres: FloatArray, directions: FloatArray) -> FloatArray:

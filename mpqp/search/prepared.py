@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import threading
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -30,6 +32,8 @@ class Prepared:
         self.statement = statement
         #: Guards the finders.
         self.lock = threading.Lock()
+        #: Whether `region_at` may leave it to its caller to check what doubles find.
+        self.caller_checks = False
 
     @cached_property
     def reduced(self) -> Reduced:
@@ -68,6 +72,16 @@ def prepared(problem: Problem) -> Prepared:
     if problem not in _PREPARED:
         _PREPARED[problem] = Prepared(statement_of(problem))
     return _PREPARED[problem]
+
+
+def leave_checks_to_caller(problem: Problem, start: Iterable[int] = ()) -> None:
+    """For a caller of `region_at` that proves what it uses. `start` is an active set to pivot from."""
+    known = prepared(problem)
+    known.caller_checks = True
+    if len(numbers := np.fromiter(start, np.int64)):
+        workspace = known.finder.workspace
+        with suppress(ValueError):
+            workspace.candidate.factors.key[:] = workspace.form.keys(np.zeros_like(numbers), numbers, 1)[0]
 
 
 def has_equalities(problem: Problem) -> bool:

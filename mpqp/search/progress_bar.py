@@ -14,13 +14,16 @@ def _watched() -> bool:
     return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
 
+def due_time(wanted: bool | None) -> float:
+    """When a bar for work that starts now is to appear."""
+    return time.monotonic() + (0.0 if wanted else _DELAY if wanted is None and _watched() else float("inf"))
+
+
 class ProgressBar:
     """`wanted` is True to show the bar, False not to, and None to show it if the work is long and watched."""
 
     def __init__(self, wanted: bool | None) -> None:
-        self._due = time.monotonic() + (
-            0.0 if wanted else _DELAY if wanted is None and _watched() else float("inf")
-        )
+        self._due = due_time(wanted)
         self._bar: Any = None
 
     def show(self, found: int, waiting: int) -> None:

@@ -40,6 +40,8 @@ class Outside(NamedTuple):
 
 def find_region(known: Prepared, theta: FloatArray, direction: FloatArray, prune: bool) -> Inside | Outside:
     with known.lock:
+        if known.caller_checks:
+            return _in_doubles(known.finder, theta, direction, prune)
         try:
             answer = _in_doubles(known.finder, theta, direction, prune)
         except NumericalError:

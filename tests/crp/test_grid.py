@@ -33,7 +33,7 @@ SIX_BUS = crp.systems.six_bus()
         (lambda: SIX_BUS.with_cost_scale(-1), "positive"),
         (lambda: crp.join([SIX_BUS] * 2, [Tie((1, 1), (3, 1), reactance=1)]), "tie 1: there is no area 3"),
         (lambda: crp.join([SIX_BUS] * 2, [Tie((1, 1), (2, 7), reactance=1)]), "area 2 has no bus 7"),
-        (lambda: crp.join([SIX_BUS] * 2, [Tie((1, 1), (2, 1), reactance=0)]), "non-zero reactance"),
+        (lambda: crp.join([SIX_BUS] * 2, [Tie((1, 1), (2, 1), reactance=np.inf)]), "finite reactance"),
         (lambda: crp.join([SIX_BUS] * 2, [], interfaces=[Interface(weights={0: 1})]), "among 0 ties"),
     ],
 )

@@ -93,7 +93,9 @@ def test_endless_trade_is_unbounded():
     assert (result.status, result.cost) == ("unbounded", None)
 
 
-@pytest.mark.parametrize("spoil", [lambda a: replace(a, x=a.x * 1.001), lambda a: replace(a, bound=0.0)])
+@pytest.mark.parametrize(
+    "spoil", [lambda a: replace(a, x=a.x * 1.001), lambda a: replace(a, price=a.price * 1.01)]
+)
 def test_a_wrong_answer_from_a_solver_is_never_called_optimal(monkeypatch, spoil):
     def wrong(program, **options):
         return spoil(solve_interior(program, **options))

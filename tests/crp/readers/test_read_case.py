@@ -154,7 +154,6 @@ def test_other_code_that_changes_the_data_is_refused_by_line(read, code):
         (edited("3 0 10 5;", "4 1 0 10 5;").replace("99", "0 0"), "gencost row 1: .* degree above 2"),
         (edited("10 30 0", "10 31 0"), "branch row 2: T_BUS = 31 is an unknown bus"),
         (edited("20 0 0 0 0 1", "21 0 0 0 0 1"), "gen row 2: GEN_BUS = 21 is an unknown bus"),
-        (edited("10 30 0 0.1", "10 30 0 0"), "branch row 2: .* zero reactance"),
         (edited("140", "NaN"), "bus row 3: PD = nan"),
         (edited("140", "1 40"), "line 7: bus row 3 has 14 columns"),
         (edited("140", "14O"), "line 7: bus row 3 cannot be read"),
