@@ -41,8 +41,19 @@ GROUPS = {
         "pglib_opf_case73_ieee_rts",
         "pglib_opf_case179_goc",
     ],
-    "large": ["case145", "pglib_opf_case240_pserc", "pglib_opf_case588_sdet", "case2383wp", "case3120sp"],
-    "stretch": ["pglib_opf_case2000_goc", "case_ACTIVSg2000"],
+    "large": ["case145", "pglib_opf_case240_pserc", "pglib_opf_case588_sdet"],
+    "polish": [
+        f"case{name}"
+        for name in ("2383wp", "2736sp", "2737sop", "2746wop", "2746wp", "3012wp", "3120sp", "3375wp")
+    ],
+    "stretch": [
+        "case_ACTIVSg2000",
+        "pglib_opf_case2000_goc",
+        "pglib_opf_case2853_sdet",
+        "pglib_opf_case4661_sdet",
+        "case_ACTIVSg10k",
+        "pglib_opf_case10000_goc",
+    ],
 }
 COLUMNS = [
     "Case",
@@ -52,6 +63,7 @@ COLUMNS = [
     "Rounds",
     "Floats",
     "Time, s",
+    "JED, s",
     "Memory, MB",
     "Gap",
     "Cost error",
@@ -70,13 +82,16 @@ def locate(case: str) -> str | Path:
 
 def measure(case: str, reference: float | None, time_limit: float) -> list[str]:
     warnings.simplefilter("ignore", crp.GridWarning)
-    crp.dispatch(crp.systems.ieee44_2())
+    for method in ("crp", "jed"):
+        crp.dispatch(crp.systems.ieee44_2(), method=method)
     grid = crp.read_case(locate(case))
     start = time.perf_counter()
-    result = crp.dispatch(grid, time_limit=time_limit)
+    result = crp.dispatch(grid, time_limit=time_limit, progress=False)
     seconds = time.perf_counter() - start
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    reference = reference or crp.dispatch(grid, method="jed").cost
+    start = time.perf_counter()
+    joint = crp.dispatch(grid, method="jed")
+    joint_seconds, reference = time.perf_counter() - start, reference or joint.cost
     error = result.cost / reference - 1 if result.cost and reference else None
     return [
         case,
@@ -86,6 +101,7 @@ def measure(case: str, reference: float | None, time_limit: float) -> list[str]:
         str(result.rounds),
         f"{result.floats_exchanged:,}",
         f"{seconds:.2f}",
+        f"{joint_seconds:.2f}",
         f"{peak_mb:.0f}",
         *("–" if share is None else f"{abs(share):.0e}" for share in (result.gap, error)),
     ]
@@ -93,9 +109,11 @@ def measure(case: str, reference: float | None, time_limit: float) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", default=["paper", "core", "large"], help=", ".join(GROUPS))
+    parser.add_argument(
+        "cases", nargs="*", default=["paper", "core", "large", "polish"], help=", ".join(GROUPS)
+    )
     parser.add_argument("--reference", type=Path, help="a CSV file with the columns case and cost")
-    parser.add_argument("--time-limit", type=float, default=120.0, help="seconds for each case")
+    parser.add_argument("--time-limit", type=float, default=240.0, help="seconds for each case")
     arguments = parser.parse_args()
     rows = csv.DictReader(arguments.reference.read_text().splitlines() if arguments.reference else [])
     references = {line["case"]: float(line["cost"]) for line in rows}

@@ -44,7 +44,7 @@ class Introduction:
     """Area to coordinator, once. Every feasible state meets the `equalities` and stays inside the `walls`.
 
     An area that is feasible nowhere says so by the wall 0 ≤ −1. Each equality holds to within its `thickness`,
-    which is sent only if any is not zero.
+    which is sent only if any is not zero. An area that sends a `centre` measures θ[columns] from there.
     """
 
     columns: Integers
@@ -53,6 +53,7 @@ class Introduction:
     walls: Rows
     unbounded: bool = False
     thickness: Floats | None = None
+    centre: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,8 +124,8 @@ class Reply:
 class Settlement:
     """Coordinator to area, once: the final θ, which lies in the region that the area sent in `round`.
 
-    `price` is the subgradient of the area's cost that balances the others', if the state is optimal. `state` is θ in the
-    area's coordinates, with more digits than θ leaves it.
+    `price` is the subgradient of the area's cost that balances the others', if the state is optimal.
+    `state` is θ in the area's coordinates, with more digits than θ leaves it.
     """
 
     theta: Floats

@@ -78,7 +78,8 @@ class Network:
     ) -> dict[int, list[tuple[int, float]]]:
         """Set the roots, parents and offsets. Returns the terms of each bus's rise."""
         beside: dict[int, list[tuple[int, int, float]]] = {}
-        for line in stiffest_forest(*ends, susceptance, np.flatnonzero(self.is_stiff), len(self.root))[0]:
+        stiff = np.flatnonzero(self.is_stiff)
+        for line in stiffest_forest(ends[0], ends[1], susceptance, stiff, len(self.root))[0]:
             start, stop = ends[:, line].tolist()
             beside.setdefault(start, []).append((stop, line, -1.0))
             beside.setdefault(stop, []).append((start, line, 1.0))

@@ -25,7 +25,7 @@ def relative_gap(cost: float | None, lower_bound: float | None) -> float | None:
 
 
 def reconciled(lower_bound: float, cost: float) -> float | None:
-    """The bound, or the cost if rounding alone has put the bound above it. None if it is above by more: one is false."""
+    """The bound, or the cost if rounding alone has put the bound above it. None if it is above by more."""
     if lower_bound <= cost:
         return lower_bound
     return cost if lower_bound - cost <= TOLERANCES.aim * max(abs(cost), 1.0) else None

@@ -28,7 +28,7 @@ class Tolerances:
     #: The most by which a reported solution may miss a balance or a limit.
     violation: float = 1e-5
     #: A combination of an area's balances is taken to hold the state alone if its units cannot move it by more.
-    thickness: float = 1e-7
+    thickness: float = 5e-7
     #: A limit that may stand for none.
     remote: float = 1e9
 

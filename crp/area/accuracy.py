@@ -41,7 +41,7 @@ def slope_cost(errors: Floats, space: Subspace, distance: float) -> Floats:
 
 
 def proved_cost(constraints: Constraints, space: Subspace, region: LocalRegion) -> Cost | None:
-    """None if the region is not sound: its x is not feasible throughout, or its multipliers do not bear its cost out."""
+    """None if the region is not sound: its x is not feasible throughout, or its multipliers prove less."""
     problem, x, state, gain = constraints.problem, region.x, region.state, region.gain
     G, S = constraints.G[region.rows], constraints.S[region.rows]
     ranges, distance = extent(constraints, x, state)

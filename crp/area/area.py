@@ -10,7 +10,7 @@ import numpy as np
 import mpqp
 from crp.aliases import Floats, Integers
 from crp.area.accuracy import Cost, proved_cost
-from crp.area.balances import Recombined, recombined, subspace
+from crp.area.balances import magnified, recombined, subspace
 from crp.area.constraints import Constraints, parameter_limits
 from crp.area.outlook import outlook
 from crp.area.projection import Point, Projector
@@ -37,19 +37,28 @@ class Outcome:
 
 
 class Area:
-    """`problem` depends on θ only through u = view @ θ[columns]. The area works in u."""
+    """`problem` depends on θ only through u = view @ θ[columns]. The area works in u.
 
-    def __init__(self, problem: mpqp.Problem | Recombined, columns: Integers, view: Floats) -> None:
-        with without_remarks():
-            problem, self._mixing, thickness = (
-                problem if isinstance(problem, Recombined) else recombined(problem, False)
-            )
-        theta_per_state = np.zeros((problem.n_theta, len(view)))
-        theta_per_state[columns] = np.linalg.pinv(view, rcond=0)
-        problem = _substituted(problem, theta_per_state)
+    `in_mw` says that the variables, the rows and u are all in MW. It then stretches u across a thin set.
+    """
+
+    @without_remarks()
+    def __init__(self, problem: mpqp.Problem, columns: Integers, view: Floats, in_mw: bool = False) -> None:
+        problem, self._mixing, thickness, factors = recombined(problem, in_mw)
+        weak, inside = factors > 1, np.clip(0.0, problem.lb, problem.ub)
+        levels = problem.A_eq[weak] @ inside - problem.b_eq[weak]
+        view, self._centre = magnified(view, problem.F_eq[weak][:, columns], levels, factors[weak])
+        theta_per_state, origin = np.zeros((problem.n_theta, len(view))), np.zeros(problem.n_theta)
+        lengths = np.maximum(np.linalg.norm(view, axis=1), np.finfo(float).tiny)
+        theta_per_state[columns] = np.linalg.pinv(view / lengths[:, None], rcond=0) / lengths
+        origin[columns] = 0.0 if self._centre is None else self._centre
+        problem = _substituted(problem, theta_per_state, origin)
         self._problem, self._columns, self._view = problem, columns, view
         self._constraints, self._space = Constraints(problem, thickness), subspace(problem, thickness)
-        self._projector, self._regions = Projector(self._constraints), Regions(self._constraints, self._space)
+        self._projector, self._regions = (
+            Projector(self._constraints),
+            Regions(self._constraints, self._space, in_mw),
+        )
         #: A state well inside the feasible ones, set by the introduction.
         self._inside = self._space.origin
         #: For each round: a state, x there, and how x changes with the state in the region.
@@ -58,7 +67,7 @@ class Area:
     def introduce(self) -> Introduction:
         width, space = self._problem.n_theta, self._space
         introduction = Introduction(
-            self._columns, self._view, Rows.none(width), parameter_limits(self._problem)
+            self._columns, self._view, Rows.none(width), parameter_limits(self._problem), centre=self._centre
         )
         central = None if space.is_empty else self._projector.central()
         if central is None:
@@ -88,6 +97,7 @@ class Area:
                 other = self._projector.wall(point.state, normal)
                 walls += other.take(other.A @ state - other.b > TOLERANCES.membership)
             found = self._region_near(point.state)
+            point = point if found else self._projector.polished(point)
             reply = self._in_region(query, *found) if found else self._at_point(point)
             instead = found[0].state if found else point.state
             reply = replace(reply, feasible=not len(walls.b), instead=instead, walls=walls)
@@ -148,7 +158,8 @@ class Area:
 
     def settle(self, settlement: Settlement) -> Outcome:
         problem, constraints, price = self._problem, self._constraints, settlement.price
-        state = self._view @ settlement.theta[self._columns] if settlement.state is None else settlement.state
+        state = settlement.state
+        assert state is not None
         about, x, gain = self._laws[settlement.round - 1]
         x = np.clip(x + gain @ (state - about), problem.lb, problem.ub)
         # A steep law magnifies the little by which the state may lie outside its region.
@@ -164,18 +175,21 @@ class Area:
         return Outcome(x, float(problem.objective(x, state)), dual)
 
 
-@without_remarks()
-def _substituted(problem: mpqp.Problem, matrix: Floats) -> mpqp.Problem:
-    """The same problem in the parameter u, where θ = matrix @ u."""
+def _substituted(problem: mpqp.Problem, matrix: Floats, origin: Floats) -> mpqp.Problem:
+    """The same problem in the parameter u, where θ = origin + matrix @ u."""
     domain = parameter_limits(problem)
     return problem.replace(
+        c=problem.c + problem.H @ origin,
         H=problem.H @ matrix,
+        b=problem.b + problem.F @ origin,
         F=problem.F @ matrix,
+        b_eq=problem.b_eq + problem.F_eq @ origin,
         F_eq=problem.F_eq @ matrix,
         Q_theta=matrix.T @ problem.Q_theta @ matrix,
-        c_theta=problem.c_theta @ matrix,
+        c_theta=(problem.c_theta + problem.Q_theta @ origin) @ matrix,
+        constant=problem.objective(np.zeros(problem.n_x), origin),
         A_theta=domain.A @ matrix,
-        b_theta=domain.b,
+        b_theta=domain.b - domain.A @ origin,
         theta_lb=None,
         theta_ub=None,
         theta_names=None,

@@ -26,6 +26,8 @@ class Recombined(NamedTuple):
     problem: mpqp.Problem
     mixing: Floats
     thickness: Floats
+    #: The factor by which each has been magnified.
+    factors: Floats
 
 
 def recombined(problem: mpqp.Problem, magnify: bool) -> Recombined:
@@ -45,13 +47,30 @@ def recombined(problem: mpqp.Problem, magnify: bool) -> Recombined:
     fixed_by_state &= moves[:, ~ranged].max(axis=1, initial=0) <= TOLERANCES.rounding
     weak = ~fixed_by_state & magnify & (strengths < _WEAKEST)
     if not (weak.any() or fixed_by_state.any()):
-        return Recombined(problem, np.eye(count), np.zeros(count))
-    mixing[weak] *= _WEAKEST / strengths[weak, None]
+        return Recombined(problem, np.eye(count), np.zeros(count), np.ones(count))
+    factors = np.divide(_WEAKEST, strengths, out=np.ones(count), where=weak)
+    mixing *= factors[:, None]
     A_eq, F_eq, b_eq = (mixing @ each for each in (problem.A_eq, problem.F_eq, problem.b_eq))
     b_eq[fixed_by_state] -= A_eq[fixed_by_state] @ middle
     A_eq[fixed_by_state] = 0
     thickness[~fixed_by_state | (strengths <= 10 * np.finfo(float).eps)] = 0
-    return Recombined(problem.replace(A_eq=A_eq, F_eq=F_eq, b_eq=b_eq), mixing, thickness)
+    return Recombined(problem.replace(A_eq=A_eq, F_eq=F_eq, b_eq=b_eq), mixing, thickness, factors)
+
+
+def magnified(view: Floats, normals: Floats, levels: Floats, factors: Floats) -> tuple[Floats, Floats | None]:
+    """The view, stretched across the thin set normals @ θ ≈ levels, and a θ in that set; None if it has no rows.
+
+    The stretched coordinates stay apart from the others, and are measured from that θ, so that no digits are lost.
+    """
+    if not len(normals):
+        return view, None
+    order = np.argsort(-factors)
+    plain = normals[order] / factors[order, None]
+    axes, triangle = np.linalg.qr((plain @ np.linalg.pinv(view)).T, mode="complete")
+    stretch = np.ones(len(view))
+    stretch[: min(triangle.shape)] = np.maximum(np.abs(triangle.diagonal()) * factors[order][: len(view)], 1)
+    centre = np.linalg.lstsq(plain, (levels / factors)[order], rcond=TOLERANCES.rank)[0]
+    return stretch[:, None] * (axes.T @ view), centre.astype(float)
 
 
 class Subspace(NamedTuple):
@@ -76,7 +95,7 @@ def subspace(problem: mpqp.Problem, thickness: Floats) -> Subspace:
     inverse = left[:, :rank].T / strengths[:rank, None]
     origin, free = inverse @ levels @ axes[:rank], size - rank
     # Along the singular vectors many coefficients are zero but for rounding, and would mislead the engine's scaling.
-    basis = axes[rank:].T @ irregular_rotation(free) if rank else np.eye(size)
+    basis = axes[rank:].T @ irregular_rotation(free)
     is_empty = (np.abs(normals @ origin - levels) > TOLERANCES.membership + thickness[alone].sum()).any()
     return Subspace(
         origin, basis, Rows(axes[:rank], inverse @ levels), np.abs(inverse) @ thickness[alone], bool(is_empty)

@@ -9,7 +9,6 @@ import numpy as np
 import mpqp
 from crp.aliases import Floats, Integers
 from crp.area.area import Area
-from crp.area.balances import irregular_rotation, recombined
 from crp.area.local import AreaPart, LocalDispatch
 from crp.messages import Introduction, Query, Reply, Settlement
 from crp.tolerances import TOLERANCES
@@ -28,8 +27,7 @@ class Schedule:
 class GridArea:
     def __init__(self, part: AreaPart) -> None:
         self._model = LocalDispatch(part)
-        conditioned = recombined(self._model.problem, magnify=True)
-        self._area = Area(conditioned, *_coordinates(conditioned.problem))
+        self._area = Area(self._model.problem, *_coordinates(self._model.problem), in_mw=True)
 
     def introduce(self) -> Introduction:
         return self._area.introduce()
@@ -52,14 +50,7 @@ def _coordinates(problem: mpqp.Problem) -> tuple[Integers, Floats]:
     effect = np.vstack([problem.F_eq, problem.F])
     columns = np.flatnonzero(effect.any(axis=0))
     _, strengths, axes = np.linalg.svd(effect[:, columns], full_matrices=False)
-    rank = int(
-        (
-            strengths
-            > max(TOLERANCES.rank * min(strengths.max(initial=0), 100), 1e-15 * strengths.max(initial=0))
-        ).sum()
-    )
+    rank = int((strengths > TOLERANCES.rank * strengths.max(initial=0)).sum())
     if not rank:
         return columns, np.zeros((1, 0))
-    # Along the singular vectors many coefficients are zero but for rounding, and would mislead the engine's
-    # scaling. After a fixed, irregular rotation none is.
-    return columns, irregular_rotation(rank) @ (strengths[:rank, None] * axes[:rank])
+    return columns, strengths[:rank, None] * axes[:rank]

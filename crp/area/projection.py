@@ -5,7 +5,6 @@ They only find multipliers. What those prove is worked out by `Constraints.plane
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,14 +16,17 @@ from crp.aliases import Floats, Integers
 from crp.area.constraints import Constraints
 from crp.messages import Rows
 from crp.solvers.sparse import Answer, Program, solve_interior, solve_vertex
+from crp.solvers.warm import WarmProgram
 from crp.status import Status
 from crp.tolerances import TOLERANCES
 
 # What a unit of distance from the state asked for costs, in typical marginal costs: to trade it against the cost,
 # and to all but forbid it.
 _PENALTY, _STIFF_PENALTY = 3.0, 1e3
-# The weight of the state's length, when it is only there to keep the state finite.
-_FAINT = 1e-6
+# The central state keeps the first of these shares that it can, of each range up to the ample one, from every limit.
+_CLEARANCES, _AMPLE = (0.2, 0.02, 1e-3, 1e-5, 0.0), 100.0
+# How far an interior-point answer may move to meet the constraints more closely.
+_POLISH = 1e-2
 # How far a state may move in search of a price, in multiples of its size.
 _REACH = 10.0
 _ROWS_PER_PASS = 30
@@ -42,33 +44,33 @@ class Point(NamedTuple):
 class Projector:
     def __init__(self, constraints: Constraints) -> None:
         self._constraints, self._problem = constraints, constraints.problem
-        self._with_cost = solve_interior if self._problem.Q.any() else solve_vertex
+        #: The watched rows, in the order in which they have joined the programs.
+        self._rows = np.zeros(0, np.int64)
+        self._linear = WarmProgram(self._problem.n_x + 2 * self._problem.n_theta)
 
     def central(self) -> Floats | None:
-        """A state that keeps x near the middle of its bounds, or None if it is proved that no state is feasible."""
+        """A state at which x can keep clear of its limits, or None if it is proved that no state is feasible."""
         problem, origin = self._problem, np.zeros(self._problem.n_theta)
-        corner = self._solve(solve_vertex, origin, 0.0, 0.0, 1.0)
-        if corner is None:
-            if self._is_infeasible():
-                return None
-            raise mpqp.NumericalError("it could not tell whether any state is feasible")
-        span = problem.ub - problem.lb
-        ranged = (span < TOLERANCES.remote) & (span > 0)
-        weight = np.divide(1, span, out=np.zeros(len(span)), where=ranged)
-        middle = np.add(problem.lb, problem.ub, out=np.zeros(len(span)), where=ranged) / 2
-        return (self._solve(solve_interior, origin, weight, -2 * weight * middle, _FAINT) or corner).state
+        span = np.minimum(problem.ub - problem.lb, _AMPLE)
+        for share in _CLEARANCES:
+            bounds = problem.lb + share * span, problem.ub - share * span
+            if point := self._solve(origin, 0.0, 0.0, 1.0, bounds=bounds, clearance=share * _AMPLE):
+                return point.state
+        if self._is_infeasible():
+            return None
+        raise mpqp.NumericalError("it could not tell whether any state is feasible")
 
     def _is_infeasible(self) -> bool:
         """The rows' least total violation has multipliers that add up to 0 ≤ a negative number."""
-        origin, rows = np.zeros(self._problem.n_theta), np.flatnonzero(self._constraints.watched)
-        program, relief = self._program(rows, origin, 0.0, 0.0, 0.0, np.inf), sparse.eye_array(len(rows))
+        origin, rows = np.zeros(self._problem.n_theta), self._rows
+        program, relief = self._program(origin, 0.0, 0.0, 0.0, np.inf), sparse.eye_array(len(rows))
         extra = np.zeros(2 * len(rows))
         answer = solve_vertex(
             replace(
                 program,
                 quadratic=np.append(program.quadratic, extra),
                 linear=np.append(program.linear, extra + 1),
-                matrix=sparse.hstack([program.matrix, relief, -relief], format="csr"),
+                matrix=sparse.hstack([self._matrix(), relief, -relief], format="csr"),
                 lower=np.append(program.lower, extra),
                 upper=np.append(program.upper, extra + np.inf),
             )
@@ -91,9 +93,7 @@ class Projector:
         The very nearest feasible state tends to be a corner where the cost is steep and the regions are
         slivers, far from any optimum. So the state returned trades distance against cost.
         """
-        nearest = self._solve(solve_vertex, state, 0.0, 0.0, 1.0) or self._solve(
-            solve_interior, state, 0.0, 0.0, 1.0
-        )
+        nearest = self._solve(state, 0.0, 0.0, 1.0)
         if nearest is None:
             raise mpqp.NumericalError("it could not project a state onto its feasible ones")
         wall = self._wall(nearest)
@@ -104,27 +104,37 @@ class Projector:
     def optimum(self, state: Floats) -> Point | None:
         """At a state that is feasible, or nearly so."""
         guess = np.clip(0.0, self._problem.lb, self._problem.ub)
-        return self._penalised(state, guess, _STIFF_PENALTY)
+        point = self._penalised(state, guess, _STIFF_PENALTY)
+        return point and self.polished(point)
+
+    def polished(self, point: Point) -> Point:
+        """The same, moved onto the constraints if an interior-point method has left it beside them."""
+        if self._constraints.violation(point.x, point.state) <= TOLERANCES.membership:
+            return point
+        problem, gradient = self._problem, self._constraints.gradients(point.x, point.state)[0]
+        bounds = np.maximum(problem.lb, point.x - _POLISH), np.minimum(problem.ub, point.x + _POLISH)
+        near = self._solve(
+            point.state, 0.0, gradient, _STIFF_PENALTY * np.abs(gradient).max(initial=1), bounds=bounds
+        )
+        return point if near is None else point._replace(x=near.x, state=near.state)
 
     def _penalised(self, state: Floats, near: Floats, penalty: float) -> Point | None:
         problem = self._problem
         linear = problem.c + problem.H @ state
         marginal = np.abs(linear + problem.Q @ near)
         price = float(np.median(marginal[marginal > 0])) if marginal.any() else 1.0
-        return self._solve(self._with_cost, state, np.diag(problem.Q) / 2, linear, penalty * price)
+        return self._solve(state, np.diag(problem.Q) / 2, linear, penalty * price)
 
     def wall(self, state: Floats, normal: Floats) -> Rows:
         """The nearest wall with this normal, or with one as near to it as a long move from `state` allows."""
-        point = self._solve(solve_vertex, state, 0.0, 0.0, np.r_[-normal, normal], _reach(state))
+        point = self._solve(state, 0.0, 0.0, np.r_[-normal, normal], _reach(state))
         return Rows.none(len(state)) if point is None else self._wall(point)
 
     def support(self, state: Floats, price: Floats) -> Rows:
         """A plane below the cost with the slope `price`, or as near to it as a long move from `state` allows."""
         problem = self._problem
         tilt, linear = problem.c_theta + problem.Q_theta @ state - price, problem.c + problem.H @ state
-        point = self._solve(
-            self._with_cost, state, np.diag(problem.Q) / 2, linear, np.r_[tilt, -tilt], _reach(state)
-        )
+        point = self._solve(state, np.diag(problem.Q) / 2, linear, np.r_[tilt, -tilt], _reach(state))
         return Rows.none(len(state)) if point is None else self.plane(point)
 
     def plane(self, point: Point) -> Rows:
@@ -135,12 +145,13 @@ class Projector:
 
     def _solve(
         self,
-        solve: Callable[[Program], Answer],
         state: Floats,
         quadratic: Floats | float,
         linear: Floats | float,
         penalty: Floats | float,
         reach: float = np.inf,
+        bounds: tuple[Floats, Floats] | None = None,
+        clearance: float = 0.0,
     ) -> Point | None:
         """Minimise a separable cost of x plus a penalty on a move from `state`.
 
@@ -148,31 +159,47 @@ class Projector:
         """
         constraints, n_x = self._constraints, self._problem.n_x
         while True:
-            rows = np.flatnonzero(constraints.watched)
-            answer = solve(self._program(rows, state, quadratic, linear, penalty, reach))
+            if len(new := np.setdiff1d(np.flatnonzero(constraints.watched), self._rows)):
+                self._rows = np.append(self._rows, new)
+                self._linear.add(np.c_[constraints.G[new], -constraints.S[new], constraints.S[new]])
+            program = self._program(state, quadratic, linear, penalty, reach)
+            program.row_upper[~constraints.is_equality[self._rows]] -= clearance
+            if bounds is not None:
+                program.lower[:n_x], program.upper[:n_x] = bounds
+            answer = Answer(Status.NUMERICAL_ERROR, state, state)
+            if not program.quadratic.any():
+                answer = self._linear.solve(
+                    program.linear, program.lower, program.upper, program.row_lower, program.row_upper
+                )
+            if answer.status is Status.NUMERICAL_ERROR:
+                answer = solve_interior(replace(program, matrix=self._matrix()))
             if answer.status is not Status.OPTIMAL:
                 return None
             forward, backward = answer.x[n_x:].reshape(2, -1)
-            point = Point(answer.x[:n_x], state + forward - backward, rows, -answer.price)
-            if not constraints.watch(constraints.excess(point.x, point.state), _ROWS_PER_PASS):
+            point = Point(answer.x[:n_x], state + forward - backward, self._rows, -answer.price)
+            if not constraints.watch(constraints.excess(point.x, point.state) + clearance, _ROWS_PER_PASS):
                 return point
+
+    def _matrix(self) -> sparse.csr_array:
+        S = self._constraints.S[self._rows]
+        return sparse.csr_array(np.c_[self._constraints.G[self._rows], -S, S])
 
     def _program(
         self,
-        rows: Integers,
         state: Floats,
         quadratic: Floats | float,
         linear: Floats | float,
         penalty: Floats | float,
         reach: float,
     ) -> Program:
+        """Without its matrix, which the linear programs already hold."""
         constraints, problem, moves = self._constraints, self._problem, 2 * len(state)
-        S = constraints.S[rows]
-        side = constraints.h[rows] + S @ state
+        rows = self._rows
+        side = constraints.h[rows] + constraints.S[rows] @ state
         return Program(
             quadratic=np.r_[np.broadcast_to(quadratic, problem.n_x), np.zeros(moves)],
             linear=np.r_[np.broadcast_to(linear, problem.n_x), np.full(moves, penalty)],
-            matrix=sparse.csr_array(np.c_[constraints.G[rows], -S, S]),
+            matrix=sparse.csr_array((len(rows), problem.n_x + moves)),
             row_lower=np.where(constraints.is_equality[rows], side, -np.inf),
             row_upper=side,
             lower=np.r_[problem.lb, np.zeros(moves)],

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from crp.area.balances import Subspace
 from crp.area.constraints import Constraints
 from crp.deadline import seconds_left
 from crp.messages import Rows
+from crp.tolerances import TOLERANCES
 from mpqp.internal import facet_rows, leave_checks_to_caller, support, without_remarks
 
 _ROWS_PER_PASS = 60
@@ -21,11 +23,13 @@ _UNIT = 100.0
 _LEVEL = 1e-11
 #: Stands for the width of what has none.
 _FAR = 1e6
+#: A larger correction of a law only says that its equations are singular.
+_SLIGHT = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
 class LocalRegion:
-    """At a step s from `state`, the optimiser is x + gain @ s, and the multipliers of `rows` are dual + dual_gain @ s."""
+    """At a step s from `state`, the optimiser is x + gain @ s, and `rows` have multipliers dual + dual_gain @ s."""
 
     state: Floats
     x: Floats
@@ -49,11 +53,14 @@ NO_SOURCE = np.iinfo(np.int64).min
 class Regions:
     """The engine works in the coordinates y of the subspace, so it meets no flat domain that the equalities make."""
 
-    def __init__(self, constraints: Constraints, space: Subspace) -> None:
+    def __init__(self, constraints: Constraints, space: Subspace, in_mw: bool) -> None:
+        self._unit = _UNIT if in_mw else None
         self._constraints, self._space = constraints, space
         self._basis = space.basis if space.basis.size else np.zeros((len(space.origin), 1))
+        self._slopes = constraints.S @ self._basis
         self._has_variable = constraints.G.any(axis=1)
         self._rows, self._active = np.zeros(0, np.int64), list[tuple[str, int]]()
+        self._others = self._rows
         self._problem: mpqp.Problem | None = None
 
     @without_remarks()
@@ -62,11 +69,13 @@ class Regions:
         constraints, y = self._constraints, (state - self._space.origin) @ self._basis
         while True:
             seconds_left()
-            region = mpqp.region_at(self._watched_problem(), y)
+            region = mpqp.region_at(self._problem or self._watched_problem(), y)
             self._active = [self._source(region.problem.constraint(number)) for number in region.active_set]
-            x = region.primal(y)
-            if constraints.are_few or not constraints.watch(constraints.excess(x, state), _ROWS_PER_PASS):
+            excess = constraints.excess(region.primal(y), state)
+            if constraints.are_few or not (excess[self._others] > TOLERANCES.solver).any():
                 return self._local(region, state, y)
+            constraints.watch(excess, _ROWS_PER_PASS)
+            self._problem = None
 
     def normal(self, outside: mpqp.OutsideDomain) -> Floats:
         """A direction in which the engine has found the state to be too far."""
@@ -80,13 +89,12 @@ class Regions:
             (self._space.origin, self._basis),
         )
         wanted = (constraints.watched | constraints.are_few) & (self._has_variable | ~constraints.is_equality)
-        if self._problem is not None and wanted.sum() == len(self._rows):
-            return self._problem
+        self._others = np.flatnonzero(~wanted & ~constraints.is_equality)
         self._rows = rows = np.flatnonzero(wanted)
         equal = constraints.is_equality[rows]
         G, S, h = (
             constraints.G[rows],
-            constraints.S[rows] @ basis,
+            self._slopes[rows],
             constraints.h[rows] + constraints.S[rows] @ origin,
         )
         self._problem = engine = mpqp.Problem(
@@ -103,7 +111,7 @@ class Regions:
             ub=problem.ub,
         )
         numbers = {self._source(engine.constraint(number)): number for number in range(engine.n_dual)}
-        leave_checks_to_caller(engine, [numbers[each] for each in self._active])
+        leave_checks_to_caller(engine, [numbers[each] for each in self._active], self._unit)
         return engine
 
     def _source(self, constraint: mpqp.Constraint) -> tuple[str, int]:
@@ -112,8 +120,13 @@ class Regions:
         return kind, int(self._rows[row + len(self._problem.b_eq)]) if kind == "A" and self._problem else row
 
     def _local(self, region: mpqp.Region, state: Floats, y: Floats) -> LocalRegion:
-        constraints, engine, back = self._constraints, region.problem, self._basis.T
-        x, gain, held = region.primal(y), region.primal.gain, (engine.lb == engine.ub).astype(np.int64)
+        constraints, problem, engine, back = (
+            self._constraints,
+            self._constraints.problem,
+            region.problem,
+            self._basis.T,
+        )
+        held = (engine.lb == engine.ub).astype(np.int64)
         for kind, variable in self._active:
             if kind != "A":
                 held[variable] = 1 if kind == "ub" else -1
@@ -121,33 +134,77 @@ class Regions:
         numbers = np.append(len(engine.b) + np.arange(len(engine.b_eq)), active)
         rows = np.append(self._rows[: len(engine.b_eq)], self._rows[len(engine.b_eq) + active])
 
-        named = [
-            self._source(facet.constraint) if facet.constraint else ("A", NO_SOURCE)
-            for facet in region.facets
-        ]
-        source = np.array([row if kind == "A" else row - engine.n_x for kind, row in named], np.int64)
-        slacks = np.column_stack([-region.A, region.b - region.A @ y])
-        if not constraints.are_few:
-            others = np.flatnonzero(~constraints.watched)
-            slopes = (
-                constraints.S[others] @ self._basis
-                - constraints.G[others][:, gain.any(axis=1)] @ gain[gain.any(axis=1)]
-            )
-            more = np.column_stack([slopes, -constraints.excess(x, state)[others]])
-            lengths = np.linalg.norm(slopes, axis=1)
-            sloped = lengths > _LEVEL
-            slacks, source = (
-                np.vstack([slacks, more[sloped] / lengths[sloped, None]]),
-                np.append(source, others[sloped]),
-            )
-            kept = _facets(slacks * np.append(np.ones(len(y)), 1 / _UNIT), len(region.b))
+        # From here on a row is an affine function of the step in y, with its value at the state last.
+        x, dual = (
+            np.c_[region.primal.gain, region.primal(y)],
+            np.c_[region.dual.gain, region.dual(y)][numbers],
+        )
+        x[held != 0] = 0
+        x[held != 0, -1] = np.where(held > 0, problem.ub, problem.lb)[held != 0]
+        sides = np.c_[self._slopes, constraints.h + constraints.S @ state]
+        gradient = _refine(
+            problem.Q,
+            np.c_[engine.H, problem.c + problem.H @ state],
+            constraints.G[rows],
+            sides[rows],
+            held == 0,
+            x,
+            dual,
+        )
+        of_rows = sides - np.c_[constraints.G[:, held == 0] @ x[held == 0, :-1], constraints.G @ x[:, -1]]
+        of_rows[rows] = dual
+
+        def slack(kind: str, index: int) -> Floats:
+            if kind == "A":
+                return of_rows[index]
+            if held[index]:
+                return -held[index] * gradient[index]
+            bound = np.append(np.zeros(len(y)), getattr(problem, kind)[index])
+            return bound - x[index] if kind == "ub" else x[index] - bound
+
+        named = [self._source(facet.constraint) for facet in region.facets if facet.constraint]
+        source = np.array([index if kind == "A" else index - engine.n_x for kind, index in named], np.int64)
+        flat = np.c_[-region.A, region.b - region.A @ y][len(named) :]
+        slacks = np.vstack([*(slack(*each) for each in named), flat, of_rows[self._others]])
+        source, lengths = (
+            np.r_[source, np.full(len(flat), NO_SOURCE), self._others],
+            np.linalg.norm(slacks[:, :-1], axis=1),
+        )
+        sloped = lengths > _LEVEL
+        slacks, source = slacks[sloped] / lengths[sloped, None], source[sloped]
+        if len(self._others) and len(slacks):
+            kept = _facets(slacks * np.append(np.ones(len(y)), 1 / _UNIT), int(sloped[: len(region.b)].sum()))
             slacks, source = slacks[kept], source[kept]
         normals = -slacks[:, :-1] @ back
         facets = Rows(normals, slacks[:, -1] + normals @ state)
-        dual_gain = region.dual.gain[numbers] @ back
         return LocalRegion(
-            state, x, gain @ back, rows, region.dual(y)[numbers], dual_gain, held, facets, source, region
+            state,
+            x[:, -1],
+            x[:, :-1] @ back,
+            rows,
+            dual[:, -1],
+            dual[:, :-1] @ back,
+            held,
+            facets,
+            source,
+            region,
         )
+
+
+def _refine(
+    Q: Floats, linear: Floats, G: Floats, sides: Floats, free: np.ndarray, x: Floats, dual: Floats
+) -> Floats:
+    """Correct the laws x and `dual` in place by their residuals, since the engine has rounded small entries to zero.
+
+    Returns the Lagrangian's gradient.
+    """
+    kkt = np.block([[Q[free][:, free], G[:, free].T], [G[:, free], np.zeros((len(G), len(G)))]])
+    with suppress(np.linalg.LinAlgError):
+        step = np.linalg.solve(kkt, np.vstack([(Q @ x + linear + G.T @ dual)[free], G @ x - sides]))
+        if np.abs(step[: free.sum()]).max(initial=0) <= _SLIGHT * np.abs(x).max():
+            x[free] -= step[: free.sum()]
+            dual -= step[free.sum() :]
+    return Q @ x + linear + G.T @ dual
 
 
 def _facets(slacks: Floats, known: int) -> Integers:

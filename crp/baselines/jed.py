@@ -156,7 +156,7 @@ def _trades_without_end(grid: Grid, program: Program) -> bool:
     injection = np.bincount(
         grid.generator_position[grid.generators.blocks.generator], ray.x[:count], len(grid.buses)
     )
-    flows = network.flows @ network.unknowns(injection)
+    flows = network.flows @ network.unknowns(injection.astype(float))
     rows = program.matrix @ np.r_[ray.x[:count], flows, np.zeros(len(grid.buses))]
     kept = np.delete(np.arange(len(rows)), slice(len(grid.buses), len(grid.buses) + len(flows)))
     misses = [ends["lower"][count:][: len(flows)] - flows, flows - ends["upper"][count:][: len(flows)]]

@@ -135,11 +135,24 @@ class Coordinator:
 
     def _record(self, walk: WalkState, asked: Floats, master: Feasible | None) -> None:
         space, regions = walk.model.space, []
-        parts = self._channel.labels, walk.model.latest(), self._introductions, space.theta_views
-        for label, piece, introduction, view in zip(*parts, strict=True):
+        parts = (
+            self._channel.labels,
+            walk.model.latest(),
+            self._introductions,
+            space.theta_views,
+            space.shifts,
+        )
+        for label, piece, introduction, view, shift in zip(*parts, strict=True):
             rows, flat = piece.region, introduction.equalities
             regions.append(
-                AreaRegion(label, piece.reply.feasible, rows.A @ view, rows.b, flat.A @ view, flat.b)
+                AreaRegion(
+                    label,
+                    piece.reply.feasible,
+                    rows.A @ view,
+                    rows.b + rows.A @ shift,
+                    flat.A @ view,
+                    flat.b + flat.A @ shift,
+                )
             )
         self._history.append(
             Round(

@@ -10,6 +10,9 @@ from crp.aliases import Floats
 from crp.messages import Introduction, Rows
 from crp.tolerances import TOLERANCES
 
+#: An area's coordinate that changes faster than this with θ has been stretched.
+_LONGEST_PLAIN = 1e3
+
 
 class Space:
     """θ = origin + basis @ z, and area i's state is offsets[i] + views[i] @ z.
@@ -25,22 +28,33 @@ class Space:
             np.zeros(len(each.equalities.b)) if each.thickness is None else each.thickness
             for each in introductions
         ]
+        #: Area i's state is theta_views[i] @ θ − shifts[i].
+        self.shifts = [
+            each.view @ (np.zeros(len(each.columns)) if each.centre is None else each.centre)
+            for each in introductions
+        ]
         seen = np.vstack(self.theta_views)
         metric = np.vstack([seen, np.eye(n_theta)[~seen.any(axis=0)]])
         _, lengths, axes = np.linalg.svd(metric, full_matrices=False)
-        lengths[lengths <= TOLERANCES.rank * lengths.max(initial=0)] = 1
+        lengths[lengths <= TOLERANCES.rank * min(lengths.max(initial=0), _LONGEST_PLAIN)] = 1
         self._theta_per_unit, self._unit_per_theta = axes.T / lengths, lengths[:, None] * axes
 
         parts = list(zip(self._equalities, self.theta_views, strict=True))
         self._normals = np.vstack([rows.A @ view for rows, view in parts]) @ self._theta_per_unit
-        levels = np.concatenate([rows.b for rows in self._equalities])
+        # The coordinates start where the states are least, so that they keep their digits.
+        base = self._theta_per_unit @ (np.concatenate(self.shifts) @ (seen @ self._theta_per_unit))
+        at_base = [view @ base - shift for view, shift in zip(self.theta_views, self.shifts, strict=True)]
+        levels = np.concatenate(
+            [rows.b - rows.A @ state for rows, state in zip(self._equalities, at_base, strict=True)]
+        )
         left, strengths, right = np.linalg.svd(self._normals)
         rank = int((strengths > 10 * TOLERANCES.rank).sum())
         self._inverse = right[:rank].T / strengths[:rank] @ left[:, :rank].T
         self._free = right[rank:].T
-        self.origin = self._theta_per_unit @ self._inverse @ levels
+        step = self._theta_per_unit @ self._inverse @ levels
+        self.origin = base + step
         self.basis = self._theta_per_unit @ self._free
-        self.offsets = [view @ self.origin for view in self.theta_views]
+        self.offsets = [state + view @ step for state, view in zip(at_base, self.theta_views, strict=True)]
         self.views = [view @ self.basis for view in self.theta_views]
         misses = self._by_area(np.abs(self._normals @ self._inverse @ levels - levels))
         allowed = TOLERANCES.membership + np.linalg.norm(np.concatenate(self._thickness))
@@ -54,7 +68,7 @@ class Space:
         return self.origin + self.basis @ z
 
     def nearest(self, theta: Floats) -> Floats:
-        return self._free.T @ self._unit_per_theta @ theta
+        return self._free.T @ self._unit_per_theta @ (theta - self.origin)
 
     def state(self, area: int, z: Floats) -> Floats:
         return self.offsets[area] + self.views[area] @ z

@@ -81,8 +81,9 @@ def null_directions(Q: FloatArray, level: float) -> FloatArray:
     return np.linalg.qr(flat)[0] if flat.size else flat
 
 
-def reduce(statement: Statement) -> Reduced:
-    Q, rows, equal, (n, width) = statement.Q, statement.rows, statement.equal, statement.h.shape
+def reduce(statement: Statement, unit: float | None = None) -> Reduced:
+    """`unit` is one for all variables and parameters, if the caller knows it."""
+    Q, rows, equal, n = statement.Q, statement.rows, statement.equal, len(statement.Q)
     lower, upper = bounding_box(statement.parameter_set)
     origin = np.minimum(np.maximum(0.0, lower), upper)
 
@@ -90,13 +91,7 @@ def reduce(statement: Statement) -> Reduced:
     data = np.vstack([np.hstack([Q, statement.h]), np.hstack(equal[:2]), np.hstack(rows[:2])])
     if origin.any():
         data[:, -1] = product(data[:, n:-1], origin, _ULPS * EPSILON, data[:, -1])
-    ties = np.zeros((1 + width, data.shape[1]))  # they relate variables that only the cost links
-    ties[:, :n] = np.vstack([np.sqrt(Q.diagonal()), data[:n, n:].T])
-    scales = column_scales(np.vstack([ties, data]), len(rows.number), statement.n_parameter_rows)
-    if not data[
-        : n + len(equal.side), -1
-    ].any():  # limits alone set the unit of length, and may only stand for none
-        scales *= min(1.0, _COARSEST_UNIT / scales[n:].max())
+    scales = _fitted_scales(statement, data) if unit is None else np.full(data.shape[1] - 1, unit)
     x_scale = scales[:n]
     chart, value = _first_chart(origin, upper - lower, scales[n:])
     data[:, :-1] *= np.concatenate([x_scale, chart.basis.diagonal()])
@@ -162,6 +157,17 @@ def reduce(statement: Statement) -> Reduced:
         doubtful=doubtful,
         nearly_implied=nearly_implied,
     )
+
+
+def _fitted_scales(statement: Statement, data: FloatArray) -> FloatArray:
+    n, width = statement.h.shape
+    ties = np.zeros((1 + width, data.shape[1]))  # they relate variables that only the cost links
+    ties[:, :n] = np.vstack([np.sqrt(statement.Q.diagonal()), data[:n, n:].T])
+    scales = column_scales(np.vstack([ties, data]), len(statement.rows.number), statement.n_parameter_rows)
+    if data[: n + len(statement.equal.side), -1].any():
+        return scales
+    # Limits alone have set the unit of length, and they may only stand for none.
+    return scales * min(1.0, _COARSEST_UNIT / scales[n:].max())
 
 
 def _any_faint(sizes: FloatArray, clear: float = _CLEAR) -> bool:

@@ -34,10 +34,12 @@ class Prepared:
         self.lock = threading.Lock()
         #: Whether `region_at` may leave it to its caller to check what doubles find.
         self.caller_checks = False
+        #: See `reduce`.
+        self.unit: float | None = None
 
     @cached_property
     def reduced(self) -> Reduced:
-        return reduce(self.statement)
+        return reduce(self.statement) if self.unit is None else reduce(self.statement, self.unit)
 
     @cached_property
     def finder(self) -> Finder:
@@ -74,10 +76,13 @@ def prepared(problem: Problem) -> Prepared:
     return _PREPARED[problem]
 
 
-def leave_checks_to_caller(problem: Problem, start: Iterable[int] = ()) -> None:
-    """For a caller of `region_at` that proves what it uses. `start` is an active set to pivot from."""
+def leave_checks_to_caller(problem: Problem, start: Iterable[int], unit: float | None) -> None:
+    """For a caller of `region_at` that proves what it uses. `start` is an active set to pivot from.
+
+    Call it before the problem is first used. `unit` is that of `reduce`.
+    """
     known = prepared(problem)
-    known.caller_checks = True
+    known.caller_checks, known.unit = True, unit
     if len(numbers := np.fromiter(start, np.int64)):
         workspace = known.finder.workspace
         with suppress(ValueError):

@@ -204,7 +204,7 @@ def test_lost_accuracy_in_one_round_is_worked_around(monkeypatch):
     assert_certified(crp.dispatch(crp.systems.ieee44_2()), 5653.9377106)
 
 
-def test_an_area_that_keeps_losing_accuracy_leaves_the_best_dispatch_unproved(monkeypatch):
+def test_areas_that_find_no_more_regions_still_reach_the_optimum(monkeypatch):
     region_at, calls = mpqp.region_at, iter(range(1000))
 
     def failing(problem, theta):
@@ -214,9 +214,9 @@ def test_an_area_that_keeps_losing_accuracy_leaves_the_best_dispatch_unproved(mo
 
     monkeypatch.setattr(mpqp, "region_at", failing)
     result = crp.dispatch(crp.systems.ieee44_2())
-    assert result.status == "numerical_error"
-    assert "area 1" in result.message
-    assert result.cost == pytest.approx(result.history[0].cost)
+    assert result.status == "optimal"
+    assert result.cost == pytest.approx(5653.9377106, rel=1e-6)
+    assert any(entry.kind == "Reply" and entry.message.at_point for entry in result.ledger.entries)
 
 
 def test_size_limits(monkeypatch):
