@@ -75,9 +75,8 @@ class Area:
         if self._constraints.is_unbounded():
             return replace(introduction, unbounded=True)
         self._inside = self._flattened(central)
-        if found := self._sound_region(self._inside):
-            centre = space.origin + space.basis @ found[0].engine.centre[: space.basis.shape[1]]
-            self._inside = centre if self._constraints.are_few else self._inside
+        if self._constraints.are_few and (found := self._sound_region(self._inside)):
+            self._inside = space.origin + space.basis @ found[0].engine.centre[: space.basis.shape[1]]
         thickness = space.thickness if space.thickness.any() else None
         return replace(introduction, equalities=space.equalities, thickness=thickness)
 
@@ -140,7 +139,8 @@ class Area:
     def _region_near(self, state: Floats) -> tuple[LocalRegion, Cost] | None:
         for share in _NUDGES:
             found = self._sound_region(self._flattened(state + share * (self._inside - state)))
-            if found and (found[0].engine.radius > TOLERANCES.membership or not self._space.basis.size):
+            measured = self._regions.prunes and self._space.basis.size
+            if found and (not measured or found[0].engine.radius > TOLERANCES.membership):
                 return found
         return None
 

@@ -16,6 +16,8 @@ from crp.tolerances import TOLERANCES
 
 # Of the kinks beyond one facet, these and the last are reported: the near ones matter most.
 _KINKS_REPORTED = (0, 1, 3, 7, 15, 31)
+# A region whose redundant rows have been left in has thousands. Only the nearest are looked beyond.
+_MOST_FACETS = 400
 # As a multiple of the gradient. Any smaller rise is true as well, and a steeper one only magnifies rounding.
 _STEEPEST_RISE = 1e4
 
@@ -26,6 +28,8 @@ def outlook(constraints: Constraints, space: Subspace, region: LocalRegion, cost
     is_active = np.isin(source, region.rows) | np.isin(source, np.flatnonzero(~free) - problem.n_x)
     # The facets where a constraint joins the active set, and how fast its excess grows beyond them.
     joining = np.flatnonzero(~is_active & (source != NO_SOURCE))
+    nearest = np.argsort(region.facets.b[joining] - normals[joining] @ region.state)
+    joining = np.sort(joining[nearest[:_MOST_FACETS]])
     bounds, own_rows = is_bound[joining], source[joining[~is_bound[joining]]]
     rows, sides = np.zeros((len(joining), problem.n_x)), np.zeros((len(joining), len(region.state)))
     rows[~bounds], sides[~bounds] = constraints.G[own_rows], constraints.S[own_rows]

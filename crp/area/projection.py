@@ -25,6 +25,8 @@ from crp.tolerances import TOLERANCES
 _PENALTY, _STIFF_PENALTY = 3.0, 1e3
 # The central state keeps the first of these shares that it can, of each range up to the ample one, from every limit.
 _CLEARANCES, _AMPLE = (0.2, 0.02, 1e-3, 1e-5, 0.0), 100.0
+# The weight of the state's length, when it is only there to keep the state finite.
+_FAINT = 1e-6
 # How far an interior-point answer may move to meet the constraints more closely.
 _POLISH = 1e-2
 # How far a state may move in search of a price, in multiples of its size.
@@ -55,10 +57,19 @@ class Projector:
         for share in _CLEARANCES:
             bounds = problem.lb + share * span, problem.ub - share * span
             if point := self._solve(origin, 0.0, 0.0, 1.0, bounds=bounds, clearance=share * _AMPLE):
-                return point.state
+                return ((self._constraints.are_few and self._middle()) or point).state
         if self._is_infeasible():
             return None
         raise mpqp.NumericalError("it could not tell whether any state is feasible")
+
+    def _middle(self) -> Point | None:
+        """With x near the middle of its bounds. That is a better centre, but a QP, so only for few rows."""
+        problem = self._problem
+        span = problem.ub - problem.lb
+        ranged = (span < TOLERANCES.remote) & (span > 0)
+        weight = np.divide(1, span, out=np.zeros(len(span)), where=ranged)
+        middle = np.add(problem.lb, problem.ub, out=np.zeros(len(span)), where=ranged) / 2
+        return self._solve(np.zeros(problem.n_theta), weight, -2 * weight * middle, _FAINT)
 
     def _is_infeasible(self) -> bool:
         """The rows' least total violation has multipliers that add up to 0 ≤ a negative number."""

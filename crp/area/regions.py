@@ -17,6 +17,8 @@ from crp.tolerances import TOLERANCES
 from mpqp.internal import facet_rows, leave_checks_to_caller, support, without_remarks
 
 _ROWS_PER_PASS = 60
+#: In more dimensions, finding a large area's redundant rows takes far longer than carrying them along.
+_MOST_PRUNED = 40
 #: The engine's LPs want regions of a size near one, and an area's coordinates are MW.
 _UNIT = 100.0
 #: A row whose law has a smaller gradient does not depend on the state.
@@ -57,6 +59,8 @@ class Regions:
         self._unit = _UNIT if in_mw else None
         self._constraints, self._space = constraints, space
         self._basis = space.basis if space.basis.size else np.zeros((len(space.origin), 1))
+        #: Whether redundant rows are removed from a region.
+        self.prunes = constraints.are_few or self._basis.shape[1] <= _MOST_PRUNED
         self._slopes = constraints.S @ self._basis
         self._has_variable = constraints.G.any(axis=1)
         self._rows, self._active = np.zeros(0, np.int64), list[tuple[str, int]]()
@@ -69,7 +73,7 @@ class Regions:
         constraints, y = self._constraints, (state - self._space.origin) @ self._basis
         while True:
             seconds_left()
-            region = mpqp.region_at(self._problem or self._watched_problem(), y)
+            region = mpqp.region_at(self._problem or self._watched_problem(), y, prune=self.prunes)
             self._active = [self._source(region.problem.constraint(number)) for number in region.active_set]
             excess = constraints.excess(region.primal(y), state)
             if constraints.are_few or not (excess[self._others] > TOLERANCES.solver).any():
@@ -172,7 +176,7 @@ class Regions:
         )
         sloped = lengths > _LEVEL
         slacks, source = slacks[sloped] / lengths[sloped, None], source[sloped]
-        if len(self._others) and len(slacks):
+        if self.prunes and len(self._others) and len(slacks):
             kept = _facets(slacks * np.append(np.ones(len(y)), 1 / _UNIT), int(sloped[: len(region.b)].sum()))
             slacks, source = slacks[kept], source[kept]
         normals = -slacks[:, :-1] @ back

@@ -62,7 +62,7 @@ def output_ranges(grid: Grid) -> tuple[Floats, Floats]:
     blocks, islands = grid.generators.blocks, len(grid.anchor_position)
     island, demand = (
         grid.island[grid.generator_position[blocks.generator]],
-        np.bincount(grid.island, grid.buses.demand_mw),
+        np.bincount(grid.island, grid.buses.demand_mw).astype(float),
     )
 
     def upper_limits(lower: Floats, upper: Floats, demand: Floats) -> Floats:

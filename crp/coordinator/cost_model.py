@@ -49,6 +49,8 @@ class CostModel:
     def __init__(self, introductions: Sequence[Introduction], limits: Rows) -> None:
         self.space = Space(introductions, limits.A.shape[1])
         self.areas = [AreaCost(introduction) for introduction in introductions]
+        #: For each area, a subspace of z that holds all its rows.
+        self.spans = [np.linalg.qr(view.T)[0].T for view in self.space.views]
         self._theta_limits = limits
         self.limits = self.space.from_theta(limits)
 
@@ -74,7 +76,7 @@ class CostModel:
         if self.space.clashing:
             return [], self.space.clashing
         walls = self.walls()
-        weights = conflict(walls.A, walls.b)
+        weights = conflict(walls.A, walls.b, self.spans)
         if weights is None:
             return None
         # The areas' equalities are built into the coordinates, so their part in the proof has to be recovered.
@@ -108,7 +110,7 @@ class CostModel:
     def master(self, pieces: Sequence[Piece], near: Floats) -> Feasible | None:
         """The best state in the intersection of one region from each area."""
         rows = self.intersection(pieces)
-        found = minimise(*self.expansion(pieces, near), rows.A, rows.b - rows.A @ near)
+        found = minimise(*self.expansion(pieces, near), rows.A, rows.b - rows.A @ near, spans=self.spans)
         if found is None:
             return None
         z = near + found.x
@@ -125,8 +127,10 @@ class CostModel:
     def is_unbounded(self, pieces: Sequence[Piece], near: Floats) -> bool:
         """Whether the master problem has feasible states, but no cheapest one."""
         rows = self.intersection(pieces)
-        return nearest(near, rows.A, rows.b) is not None and falls_forever(
-            *self.expansion(pieces, near), rows.A
+        return (
+            conflict(rows.A, rows.b, self.spans) is None
+            and nearest(near, rows.A, rows.b) is not None
+            and falls_forever(*self.expansion(pieces, near), rows.A)
         )
 
     def epigraph(self, centre: Floats) -> tuple[Rows, float]:
@@ -151,7 +155,7 @@ class CostModel:
         rows, unit = self.epigraph(centre)
         box = Rows.box(size, reach)
         boxed = rows + Rows(np.pad(box.A, ((0, 0), (0, count))), box.b)
-        found = minimise(None, np.repeat([0.0, 1.0], [size, count]), boxed.A, boxed.b)
+        found = minimise(None, np.repeat([0.0, 1.0], [size, count]), boxed.A, boxed.b, spans=self.spans)
         if found is None:
             return None
         # Weak duality, from the weights alone: whatever slope they leave is charged over the whole box.

@@ -60,7 +60,7 @@ def propose(
         share = stiffness / (relief @ beyond) if relief @ beyond > stiffness else 1.0
         slope = -share * relief @ facets.A / unit
         linear = np.r_[slope, np.ones(count), np.zeros(len(crossed))]
-        found = minimise(metric, linear, program.A, program.b, near=found)
+        found = minimise(metric, linear, program.A, program.b, found, model.spans)
         if found is None:
             break
         step, length = found.x[:size], float(np.linalg.norm(found.x[:size]))

@@ -6,7 +6,7 @@ only if it meets the optimality conditions, and the next solver is tried if it d
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -15,11 +15,15 @@ from scipy import sparse
 
 from crp.aliases import Floats
 from crp.deadline import seconds_left
+from crp.solvers.barrier import barrier_optimum
+from crp.solvers.blocks import BlockRows
 from crp.tolerances import TOLERANCES
 
 _ROWS_PER_VARIABLE = 4
 _PIVOTS_PER_VARIABLE = 200
 _SHORTEST_ROW = 1e-3
+#: From so many variables the barrier method is the fastest.
+_MANY_VARIABLES = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,26 +36,26 @@ _Solver = Callable[[Floats, Floats, Floats, Floats], Optimum | None]
 
 
 def minimise(
-    curvature: Floats | None, linear: Floats, A: Floats, b: Floats, near: Optimum | None = None
+    curvature: Floats | None, linear: Floats, A: Floats, b: Floats, near: Optimum | None = None, spans: Sequence[Floats] = ()
 ) -> Optimum | None:
     """The checked optimum, or None if no solver found one. `conflict` tells whether there is none.
 
-    `near` is the optimum of a similar program over the first of these rows, if one is at hand.
+    `near` is the optimum of a similar program over the first of these rows, if one is at hand. `spans` are
+    subspaces in which many rows lie, as in `BlockRows`. Both only save time.
     """
     lengths = _lengths(A)
     A, b = A / lengths[:, None], b / lengths
     if not len(linear):
         return Optimum(linear, np.zeros(len(b))) if (b >= -TOLERANCES.membership).all() else None
     curvature = np.empty((0, len(linear))) if curvature is None else curvature
-    # The simplex method ignores curvature, so its answer passes only where the curvature is rounding error.
-    solvers = (_active_set, _interior_point, _simplex) if curvature.any() else (_simplex, _interior_point)
+    solvers = _solvers(curvature, A, spans)
     start = None if near is None else np.pad(near.multipliers, (0, len(b) - len(near.multipliers))) * lengths
     found = _checked(
-        solvers[0] if start is None else partial(_active_set, start=start), curvature, linear, A, b
+        solvers[0] if start is None or solvers[0] is not _active_set else partial(_active_set, start=start), curvature, linear, A, b
     )
     if found is None:
         # Where regions only touch, rounding decides whether they meet.
-        least = _least_violation(A, b)
+        least = _least_violation(A, b, spans)
         violation = 0.0 if least is None else least.x[-1]
         if violation > TOLERANCES.membership:
             return None
@@ -60,13 +64,13 @@ def minimise(
     return None if found is None else Optimum(found.x, found.multipliers / lengths)
 
 
-def conflict(A: Floats, b: Floats) -> Floats | None:
+def conflict(A: Floats, b: Floats, spans: Sequence[Floats] = ()) -> Floats | None:
     """Weights under which the rows of Ax ≤ b add up to a contradiction, or None if none was found."""
     alone = (np.linalg.norm(A, axis=1) <= TOLERANCES.rank) & (b < -TOLERANCES.membership)
     if alone.any():
         return np.eye(1, len(b), int(np.argmax(alone)))[0]
     lengths = _lengths(A)
-    least = _least_violation(A / lengths[:, None], b / lengths)
+    least = _least_violation(A / lengths[:, None], b / lengths, spans)
     return None if least is None or least.x[-1] <= TOLERANCES.membership else least.multipliers[:-1] / lengths
 
 
@@ -91,7 +95,7 @@ def square_root(hessian: Floats) -> Floats:
     return (axes[:, curved] * np.sqrt(strengths[curved])).T
 
 
-def _least_violation(A: Floats, b: Floats) -> Optimum | None:
+def _least_violation(A: Floats, b: Floats, spans: Sequence[Floats]) -> Optimum | None:
     last = np.eye(A.shape[1] + 1)[-1]
     program = (
         np.empty((0, len(last))),
@@ -99,7 +103,16 @@ def _least_violation(A: Floats, b: Floats) -> Optimum | None:
         np.vstack([np.c_[A, -np.ones(len(b))], -last]),
         np.append(b, 0),
     )
-    return _checked(_simplex, *program) or _checked(_interior_point, *program)
+    return next(filter(None, (_checked(solver, *program) for solver in _solvers(program[0], A, spans))), None)
+
+
+def _solvers(curvature: Floats, A: Floats, spans: Sequence[Floats]) -> tuple[_Solver, ...]:
+    """The fastest first. The simplex method ignores curvature, so it passes only where that is rounding error."""
+    pivoting = (_active_set, _simplex) if curvature.any() else (_simplex,)
+    if not len(A):
+        return pivoting
+    barrier = partial(_barrier, spans=spans)
+    return (barrier, *pivoting) if A.shape[1] >= _MANY_VARIABLES else (pivoting[0], barrier, *pivoting[1:])
 
 
 def _lengths(A: Floats) -> Floats:
@@ -177,14 +190,8 @@ def _active_set(
     return Optimum(change @ y, np.array(info["lam"])) if flag == 1 else None
 
 
-def _interior_point(curvature: Floats, linear: Floats, A: Floats, b: Floats) -> Optimum | None:
-    import clarabel
+def _barrier(curvature: Floats, linear: Floats, A: Floats, b: Floats, spans: Sequence[Floats]) -> Optimum:
+    found = barrier_optimum(curvature.T @ curvature, linear, BlockRows(A, spans), b)
+    return Optimum(found.x, found.multipliers)
 
-    settings = clarabel.DefaultSettings()
-    settings.verbose, settings.time_limit = False, seconds_left()
-    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = TOLERANCES.solver / 100
-    cones = [clarabel.NonnegativeConeT(len(b))]
-    upper = sparse.csc_matrix(np.triu(curvature.T @ curvature))
-    solution = clarabel.DefaultSolver(upper, linear, sparse.csc_matrix(A), b, cones, settings).solve()
-    solved = solution.status in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved)
-    return Optimum(np.array(solution.x), np.array(solution.z)) if solved else None
+
