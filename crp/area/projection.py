@@ -15,7 +15,8 @@ import mpqp
 from crp.aliases import Floats, Integers
 from crp.area.constraints import Constraints
 from crp.messages import Rows
-from crp.solvers.sparse import Answer, Program, solve_interior, solve_vertex
+from crp.solvers.dense import minimise
+from crp.solvers.sparse import Answer, Program, solve_vertex
 from crp.solvers.warm import WarmProgram
 from crp.status import Status
 from crp.tolerances import TOLERANCES
@@ -81,7 +82,7 @@ class Projector:
                 program,
                 quadratic=np.append(program.quadratic, extra),
                 linear=np.append(program.linear, extra + 1),
-                matrix=sparse.hstack([self._matrix(), relief, -relief], format="csr"),
+                matrix=sparse.hstack([sparse.csr_array(self._matrix()), relief, -relief], format="csr"),
                 lower=np.append(program.lower, extra),
                 upper=np.append(program.upper, extra + np.inf),
             )
@@ -144,8 +145,12 @@ class Projector:
     def support(self, state: Floats, price: Floats) -> Rows:
         """A plane below the cost with the slope `price`, or as near to it as a long move from `state` allows."""
         problem = self._problem
+        # Rows that are left out only weaken the plane, and a large QP is dear to solve again.
+        passes = 1 if problem.Q.any() and not self._constraints.are_few else None
         tilt, linear = problem.c_theta + problem.Q_theta @ state - price, problem.c + problem.H @ state
-        point = self._solve(state, np.diag(problem.Q) / 2, linear, np.r_[tilt, -tilt], _reach(state))
+        point = self._solve(
+            state, np.diag(problem.Q) / 2, linear, np.r_[tilt, -tilt], _reach(state), passes=passes
+        )
         return Rows.none(len(state)) if point is None else self.plane(point)
 
     def plane(self, point: Point) -> Rows:
@@ -163,6 +168,7 @@ class Projector:
         reach: float = np.inf,
         bounds: tuple[Floats, Floats] | None = None,
         clearance: float = 0.0,
+        passes: int | None = None,
     ) -> Point | None:
         """Minimise a separable cost of x plus a penalty on a move from `state`.
 
@@ -183,17 +189,19 @@ class Projector:
                     program.linear, program.lower, program.upper, program.row_lower, program.row_upper
                 )
             if answer.status is Status.NUMERICAL_ERROR:
-                answer = solve_interior(replace(program, matrix=self._matrix()))
+                answer = _solve_dense(program, self._matrix())
             if answer.status is not Status.OPTIMAL:
                 return None
             forward, backward = answer.x[n_x:].reshape(2, -1)
             point = Point(answer.x[:n_x], state + forward - backward, self._rows, -answer.price)
-            if not constraints.watch(constraints.excess(point.x, point.state) + clearance, _ROWS_PER_PASS):
+            passes = None if passes is None else passes - 1
+            excess = constraints.excess(point.x, point.state) + clearance
+            if not constraints.watch(excess, _ROWS_PER_PASS) or passes == 0:
                 return point
 
-    def _matrix(self) -> sparse.csr_array:
+    def _matrix(self) -> Floats:
         S = self._constraints.S[self._rows]
-        return sparse.csr_array(np.c_[self._constraints.G[self._rows], -S, S])
+        return np.c_[self._constraints.G[self._rows], -S, S]
 
     def _program(
         self,
@@ -216,6 +224,21 @@ class Projector:
             lower=np.r_[problem.lb, np.zeros(moves)],
             upper=np.r_[problem.ub, np.full(moves, reach)],
         )
+
+
+def _solve_dense(program: Program, matrix: Floats) -> Answer:
+    rows = np.vstack([matrix, np.eye(matrix.shape[1])])
+    lower, upper = np.r_[program.row_lower, program.lower], np.r_[program.row_upper, program.upper]
+    above, below = np.flatnonzero(upper < TOLERANCES.remote), np.flatnonzero(lower > -TOLERANCES.remote)
+    curvature = np.diag(np.sqrt(2 * program.quadratic))[program.quadratic > 0]
+    found = minimise(
+        curvature, program.linear, np.vstack([rows[above], -rows[below]]), np.r_[upper[above], -lower[below]]
+    )
+    if found is None:
+        return Answer(Status.NUMERICAL_ERROR, np.empty(0), np.empty(0))
+    signed = found.multipliers * np.repeat([-1.0, 1.0], [len(above), len(below)])
+    prices = np.bincount(np.r_[above, below], signed, len(rows)).astype(float)
+    return Answer(Status.OPTIMAL, np.clip(found.x, program.lower, program.upper), prices[: len(matrix)])
 
 
 def _reach(state: Floats) -> float:

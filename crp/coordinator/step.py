@@ -20,7 +20,8 @@ from crp.coordinator.cost_model import CostModel
 from crp.messages import Rows
 from crp.solvers.dense import minimise
 
-_PASSES = 10
+#: A large program costs more than the round that a better step might save.
+_PASSES, _FEW_PASSES, _MANY_ENTRIES = 10, 3, 500_000
 # A step's length is right within this factor, and has settled when it changes by less than this share.
 _LENGTH_SLACK = 1.5
 _SETTLED = 1e-3
@@ -48,7 +49,7 @@ def propose(
     facets, bends = _bends(model, pieces, centre)
     step, used, found = None, pull, None
     crossed = np.arange(0)
-    for _ in range(_PASSES):
+    for _ in range(_PASSES if rows.A.size < _MANY_ENTRIES else _FEW_PASSES):
         last = np.zeros(size) if step is None else step
         beyond = np.maximum(facets.A @ last - facets.b, 0)
         crossed = np.append(crossed, np.setdiff1d(np.flatnonzero(bends * beyond > 0), crossed))

@@ -77,7 +77,8 @@ def _iterates(P: Floats, c: Floats, A: BlockRows, b: Floats) -> Iterator[Iterate
 def _factorised(normal: Floats) -> tuple[Floats, bool] | None:
     for shift in (1e-15, 1e-13, 1e-10):
         try:
-            return cho_factor(normal + np.diag(shift * normal.diagonal() + 1e-30), check_finite=False)
+            normal[np.diag_indices_from(normal)] = (1 + shift) * normal.diagonal() + 1e-30
+            return cho_factor(normal.T, check_finite=False)
         except LinAlgError:
             continue
     return None

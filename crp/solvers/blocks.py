@@ -21,22 +21,19 @@ class BlockRows:
         self._entry = A[self._single, self._column]
         # A row lies in a span if a random direction across that does not see it.
         probe = np.random.default_rng(0).normal(size=width)
-        across = np.array([*(probe - span @ probe @ span for span in spans), 0 * probe])
+        across = np.array([probe - span @ probe @ span for span in spans]).reshape(-1, width)
         inside = np.abs(across @ A[:, :width].T) <= TOLERANCES.rounding / 10
         self._rows, self._blocks, bases = [], [], []
-        for span, holds in zip((*spans, np.eye(width)), inside, strict=True):
-            if len(rows := np.flatnonzero(left & holds)):
+        for span, holds in zip(spans, inside, strict=True):
+            if len(rows := np.flatnonzero(left & holds)) > len(span):
                 left[rows], part = False, A[rows]
                 others = width + np.flatnonzero(part[:, width:].any(axis=0))
                 basis = np.zeros((len(span) + len(others), A.shape[1]))
                 basis[: len(span), :width], basis[len(span) + np.arange(len(others)), others] = span, 1
-                if len(rows) <= len(basis):
-                    self._blocks.append(np.eye(len(rows)))
-                    bases.append(part)
-                else:
-                    self._blocks.append(part @ basis.T)
-                    bases.append(basis)
                 self._rows.append(rows)
+                self._blocks.append(part @ basis.T)
+                bases.append(basis)
+        self._other_rows, self._other = np.flatnonzero(left), A[left]
         self._basis = np.vstack([np.zeros((0, A.shape[1])), *bases])
         ends = np.cumsum([len(basis) for basis in bases])
         self._places = [slice(end - len(basis), end) for end, basis in zip(ends, bases, strict=True)]
@@ -44,6 +41,7 @@ class BlockRows:
     def times(self, x: Floats) -> Floats:
         """A x."""
         result, reduced = np.empty(self.shape[0]), self._basis @ x
+        result[self._other_rows] = self._other @ x
         result[self._single] = self._entry * x[self._column]
         for rows, block, place in zip(self._rows, self._blocks, self._places, strict=True):
             result[rows] = block @ reduced[place]
@@ -55,7 +53,7 @@ class BlockRows:
         for rows, block, place in zip(self._rows, self._blocks, self._places, strict=True):
             reduced[place] = weights[rows] @ block
         singles = np.bincount(self._column, weights[self._single] * self._entry, self.shape[1])
-        return reduced @ self._basis + singles
+        return reduced @ self._basis + weights[self._other_rows] @ self._other + singles
 
     def gram(self, weights: Floats) -> Floats:
         """Aᵀ diag(weights) A, for positive weights."""
@@ -64,4 +62,9 @@ class BlockRows:
             scaled = block * roots[rows, None]
             weighted[place] = scaled.T @ scaled @ self._basis[place]
         singles = np.bincount(self._column, weights[self._single] * self._entry**2, self.shape[1])
-        return self._basis.T @ weighted + np.diag(singles)
+        scaled = self._other * roots[self._other_rows, None]
+        gram = scaled.T @ scaled
+        if len(weighted):
+            gram += self._basis.T @ weighted
+        gram[np.diag_indices_from(gram)] += singles
+        return gram

@@ -36,7 +36,12 @@ _Solver = Callable[[Floats, Floats, Floats, Floats], Optimum | None]
 
 
 def minimise(
-    curvature: Floats | None, linear: Floats, A: Floats, b: Floats, near: Optimum | None = None, spans: Sequence[Floats] = ()
+    curvature: Floats | None,
+    linear: Floats,
+    A: Floats,
+    b: Floats,
+    near: Optimum | None = None,
+    spans: Sequence[Floats] = (),
 ) -> Optimum | None:
     """The checked optimum, or None if no solver found one. `conflict` tells whether there is none.
 
@@ -51,7 +56,11 @@ def minimise(
     solvers = _solvers(curvature, A, spans)
     start = None if near is None else np.pad(near.multipliers, (0, len(b) - len(near.multipliers))) * lengths
     found = _checked(
-        solvers[0] if start is None or solvers[0] is not _active_set else partial(_active_set, start=start), curvature, linear, A, b
+        solvers[0] if start is None or solvers[0] is not _active_set else partial(_active_set, start=start),
+        curvature,
+        linear,
+        A,
+        b,
     )
     if found is None:
         # Where regions only touch, rounding decides whether they meet.
@@ -193,5 +202,3 @@ def _active_set(
 def _barrier(curvature: Floats, linear: Floats, A: Floats, b: Floats, spans: Sequence[Floats]) -> Optimum:
     found = barrier_optimum(curvature.T @ curvature, linear, BlockRows(A, spans), b)
     return Optimum(found.x, found.multipliers)
-
-
