@@ -100,7 +100,7 @@ class Coordinator:
             except mpqp.NumericalError as error:
                 return Stop(Status.NUMERICAL_ERROR, str(error))
             master = walk.learn(z, replies)
-            if master is None and model.is_unbounded(model.latest(), z):
+            if master is None and walk.proof is None and model.is_unbounded(model.latest(), z):
                 self._record(walk, z, master)
                 return Stop(Status.UNBOUNDED, "the cost falls without end as the boundary state moves out")
             asked = z
