@@ -33,6 +33,7 @@ _POLISH = 1e-2
 # How far a state may move in search of a price, in multiples of its size.
 _REACH = 10.0
 _ROWS_PER_PASS = 30
+_WIDE = 40
 
 
 class Point(NamedTuple):
@@ -50,6 +51,8 @@ class Projector:
         #: The watched rows, in the order in which they have joined the programs.
         self._rows = np.zeros(0, np.int64)
         self._linear = WarmProgram(self._problem.n_x + 2 * self._problem.n_theta)
+        #: Rows that a program leaves out only weaken its plane. So a large one is not solved again for their sake.
+        self._is_dear = self._problem.n_theta > _WIDE or (self._problem.Q.any() and not constraints.are_few)
 
     def central(self) -> Floats | None:
         """A state at which x can keep clear of its limits, or None if it is proved that no state is feasible."""
@@ -139,17 +142,15 @@ class Projector:
 
     def wall(self, state: Floats, normal: Floats) -> Rows:
         """The nearest wall with this normal, or with one as near to it as a long move from `state` allows."""
-        point = self._solve(state, 0.0, 0.0, np.r_[-normal, normal], _reach(state))
+        point = self._solve(state, 0.0, 0.0, np.r_[-normal, normal], _reach(state), once=self._is_dear)
         return Rows.none(len(state)) if point is None else self._wall(point)
 
     def support(self, state: Floats, price: Floats) -> Rows:
         """A plane below the cost with the slope `price`, or as near to it as a long move from `state` allows."""
         problem = self._problem
-        # Rows that are left out only weaken the plane, and a large QP is dear to solve again.
-        passes = 1 if problem.Q.any() and not self._constraints.are_few else None
         tilt, linear = problem.c_theta + problem.Q_theta @ state - price, problem.c + problem.H @ state
         point = self._solve(
-            state, np.diag(problem.Q) / 2, linear, np.r_[tilt, -tilt], _reach(state), passes=passes
+            state, np.diag(problem.Q) / 2, linear, np.r_[tilt, -tilt], _reach(state), once=self._is_dear
         )
         return Rows.none(len(state)) if point is None else self.plane(point)
 
@@ -168,11 +169,12 @@ class Projector:
         reach: float = np.inf,
         bounds: tuple[Floats, Floats] | None = None,
         clearance: float = 0.0,
-        passes: int | None = None,
+        once: bool = False,
     ) -> Point | None:
         """Minimise a separable cost of x plus a penalty on a move from `state`.
 
-        The penalty is per unit forward along each axis, and then per unit backward.
+        The penalty is per unit forward along each axis, and then per unit backward. If it is solved
+        only `once`, the point may violate rows that were not yet watched.
         """
         constraints, n_x = self._constraints, self._problem.n_x
         while True:
@@ -188,15 +190,16 @@ class Projector:
                 answer = self._linear.solve(
                     program.linear, program.lower, program.upper, program.row_lower, program.row_upper
                 )
-            if answer.status is Status.NUMERICAL_ERROR:
+            if answer.status is Status.NUMERICAL_ERROR or (
+                answer.status is Status.INFEASIBLE and not clearance
+            ):
                 answer = _solve_dense(program, self._matrix())
             if answer.status is not Status.OPTIMAL:
                 return None
             forward, backward = answer.x[n_x:].reshape(2, -1)
             point = Point(answer.x[:n_x], state + forward - backward, self._rows, -answer.price)
-            passes = None if passes is None else passes - 1
             excess = constraints.excess(point.x, point.state) + clearance
-            if not constraints.watch(excess, _ROWS_PER_PASS) or passes == 0:
+            if not constraints.watch(excess, _ROWS_PER_PASS) or once:
                 return point
 
     def _matrix(self) -> Floats:

@@ -21,7 +21,7 @@ _TO_BOUNDARY = 0.995
 _START = 30.0
 #: An error, relative to the size of its terms, that is as good as none.
 _FINE = 1e-13
-#: Close to the end, so many iterations without progress show that rounding has the last word.
+#: Close to the end, so many iterations without progress show that rounding has the last word. Elsewhere it takes more.
 _PATIENCE, _CLOSE = 3, 1e-9
 #: Multipliers that have grown so much show that no point is feasible.
 _DIVERGED = 1e9
@@ -42,7 +42,7 @@ def barrier_optimum(P: Floats, c: Floats, A: BlockRows, b: Floats) -> Iterate:
     best, idle = next(iterates), 0
     for found in iterates:
         best, idle = (found, 0) if found.error < best.error else (best, idle + 1)
-        if best.error < _FINE or (best.error < _CLOSE and idle >= _PATIENCE):
+        if best.error < _FINE or idle >= _PATIENCE * (1 if best.error < _CLOSE else 7):
             break
     return best
 

@@ -11,6 +11,8 @@ from crp.solvers.sparse import Answer
 from crp.status import Status
 from crp.tolerances import TOLERANCES
 
+_MOST_PIVOTS = 600
+
 
 class WarmProgram:
     """Minimise cost·x over row_lower ≤ rows x ≤ row_upper and lower ≤ x ≤ upper, by HiGHS's simplex method."""
@@ -38,14 +40,13 @@ class WarmProgram:
         highs.changeColsBounds(len(cost), self._columns, lower, upper)
         for row, limits in enumerate(zip(row_lower.tolist(), row_upper.tolist(), strict=True)):
             highs.changeRowBounds(row, *limits)
-        for _ in range(2):
-            highs.setOptionValue("time_limit", highs.getRunTime() + seconds_left())
-            highs.run()
-            if highs.getModelStatus() == self._statuses.kOptimal:
-                found = highs.getSolution()
-                return Answer(
-                    Status.OPTIMAL, np.clip(found.col_value, lower, upper), np.array(found.row_dual)
-                )
-            infeasible = highs.getModelStatus() == self._statuses.kInfeasible
-            highs.clearSolver()  # the last basis may be nearly singular
+        # On dense rows the simplex method can stall for minutes, and the caller has another way.
+        highs.setOptionValue("simplex_iteration_limit", 100 + min(len(cost) + len(row_lower), _MOST_PIVOTS))
+        highs.setOptionValue("time_limit", highs.getRunTime() + seconds_left())
+        highs.run()
+        if highs.getModelStatus() == self._statuses.kOptimal:
+            found = highs.getSolution()
+            return Answer(Status.OPTIMAL, np.clip(found.col_value, lower, upper), np.array(found.row_dual))
+        infeasible = highs.getModelStatus() == self._statuses.kInfeasible
+        highs.clearSolver()  # the last basis may be nearly singular
         return Answer(Status.INFEASIBLE if infeasible else Status.NUMERICAL_ERROR, np.empty(0), np.empty(0))
