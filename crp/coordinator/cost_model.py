@@ -15,11 +15,13 @@ from crp.aliases import Floats
 from crp.coordinator.area_cost import AreaCost, Piece
 from crp.coordinator.space import Space
 from crp.messages import Introduction, Rows
-from crp.solvers.dense import conflict, falls_forever, minimise, nearest
+from crp.solvers.dense import conflict, falls_forever, minimise, nearest, refined
 from crp.tolerances import TOLERANCES
 
 #: A slope that multipliers leave is charged over this multiple of the states and limits that they concern.
 REACH = 100.0
+#: A smaller slope is a solver's error, not the work of the box.
+_NEARLY_BALANCED = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,11 +157,14 @@ class CostModel:
         rows, unit = self.epigraph(centre)
         box = Rows.box(size, reach)
         boxed = rows + Rows(np.pad(box.A, ((0, 0), (0, count))), box.b)
-        found = minimise(None, np.repeat([0.0, 1.0], [size, count]), boxed.A, boxed.b, spans=self.spans)
+        linear = np.repeat([0.0, 1.0], [size, count])
+        found = minimise(None, linear, boxed.A, boxed.b, spans=self.spans)
         if found is None:
             return None
         # Weak duality, from the weights alone: whatever slope they leave is charged over the whole box.
         weights = found.multipliers[: len(rows.b)]
+        if TOLERANCES.rounding < np.abs(linear + weights @ rows.A).max() < _NEARLY_BALANCED:
+            weights = refined(weights, linear, rows.A)
         totals = -weights @ rows.A[:, size:]
         if not (totals > 0).all():
             return None

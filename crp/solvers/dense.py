@@ -65,12 +65,21 @@ def minimise(
     if found is None:
         # Where regions only touch, rounding decides whether they meet.
         least = _least_violation(A, b, spans)
-        violation = 0.0 if least is None else least.x[-1]
+        violation = 0.0 if least is None else min(least.x[-1], max(-least.multipliers[:-1] @ b, 0.0))
         if violation > TOLERANCES.membership:
             return None
         b = b + violation + TOLERANCES.solver
         found = next(filter(None, (_checked(solver, curvature, linear, A, b) for solver in solvers)), None)
     return None if found is None else Optimum(found.x, found.multipliers / lengths)
+
+
+def refined(multipliers: Floats, linear: Floats, A: Floats) -> Floats:
+    """An LP's multipliers, each changed by a small share so that they leave less of the cost unexplained."""
+    rows = np.flatnonzero(multipliers > TOLERANCES.rounding * multipliers.max())
+    roots, better = np.sqrt(multipliers[rows]), np.zeros(len(multipliers))
+    step = np.linalg.lstsq(A[rows].T * roots, linear + multipliers[rows] @ A[rows], rcond=None)[0]
+    better[rows] = np.maximum(multipliers[rows] - roots * step, 0)
+    return min(multipliers, better, key=lambda each: np.abs(linear + each @ A).max())
 
 
 def conflict(A: Floats, b: Floats, spans: Sequence[Floats] = ()) -> Floats | None:

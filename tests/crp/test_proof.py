@@ -144,3 +144,8 @@ def test_a_false_plane_is_a_numerical_error_and_stays_out_of_the_history(monkeyp
     }[entry]()
     assert (result.status, result.lower_bound) == ("numerical_error", None)
     assert [each.lower_bound for each in result.history] == [None] * len(result.history)
+
+
+def test_a_feasible_set_without_an_interior_is_not_taken_for_an_empty_one():
+    grid = divided(crp.read_case("case118"), 440, 10, 0.73)
+    assert_proved(crp.dispatch(grid), crp.dispatch(grid, method="jed").cost)
