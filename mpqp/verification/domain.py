@@ -94,7 +94,14 @@ class Domain:
             self._cuts.append(doubles(found.cut / np.abs(found.cut).max()))
             self._terms.append(np.abs(self._cuts[-1]))
             return True
-        return bool((found.laws.residuals @ binary(np.append(theta, 1.0)) != 0).any())
+        # Equalities that are dependent to rounding are read as dependent, so a residual of that size proves nothing.
+        statement, point = self._partition.statement, np.append(theta, 1.0)
+        residuals, x = (np.abs(doubles(law @ binary(point))) for law in (found.laws.residuals, found.laws.x))
+        terms = np.abs(statement.equal.side) @ np.abs(point) + np.abs(statement.equal.matrix) @ (
+            x + self._unit
+        )
+        terms = np.pad(np.delete(terms, statement.ranks.independent), (0, len(statement.ranks.held)))
+        return bool((residuals > TOLERANCES.rounding * terms).any())
 
 
 def _unit_rows(matrix: FloatArray, side: FloatArray) -> tuple[FloatArray, FloatArray]:
