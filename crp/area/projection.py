@@ -52,7 +52,9 @@ class Projector:
         self._rows = np.zeros(0, np.int64)
         self._linear = WarmProgram(self._problem.n_x + 2 * self._problem.n_theta)
         #: Rows that a program leaves out only weaken its plane. So a large one is not solved again for their sake.
-        self._is_dear = self._problem.n_theta > _WIDE or (self._problem.Q.any() and not constraints.are_few)
+        self._is_dear = self._problem.n_theta > _WIDE or bool(
+            self._problem.Q.any() and not constraints.are_few
+        )
 
     def central(self) -> Floats | None:
         """A state at which x can keep clear of its limits, or None if it is proved that no state is feasible."""

@@ -65,7 +65,8 @@ def minimise(
     if found is None:
         # Where regions only touch, rounding decides whether they meet.
         least = _least_violation(A, b, spans)
-        violation = 0.0 if least is None else min(least.x[-1], max(-least.multipliers[:-1] @ b, 0.0))
+        # What its multipliers prove, since an interior point may lie a little above the least.
+        violation = 0.0 if least is None else max(float(-least.multipliers[:-1] @ b), 0.0)
         if violation > TOLERANCES.membership:
             return None
         b = b + violation + TOLERANCES.solver

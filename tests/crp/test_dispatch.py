@@ -195,10 +195,10 @@ def test_a_part_holds_only_its_own_area():
 def test_lost_accuracy_in_one_round_is_worked_around(monkeypatch):
     region_at, calls = mpqp.region_at, iter(range(1000))
 
-    def flaky(problem, theta):
+    def flaky(problem, theta, **options):
         if next(calls) == 3:
             raise mpqp.NumericalError("pivoting failed")
-        return region_at(problem, theta)
+        return region_at(problem, theta, **options)
 
     monkeypatch.setattr(mpqp, "region_at", flaky)
     assert_certified(crp.dispatch(crp.systems.ieee44_2()), 5653.9377106)
@@ -207,10 +207,10 @@ def test_lost_accuracy_in_one_round_is_worked_around(monkeypatch):
 def test_areas_that_find_no_more_regions_still_reach_the_optimum(monkeypatch):
     region_at, calls = mpqp.region_at, iter(range(1000))
 
-    def failing(problem, theta):
+    def failing(problem, theta, **options):
         if next(calls) > 3:
             raise mpqp.NumericalError("pivoting failed")
-        return region_at(problem, theta)
+        return region_at(problem, theta, **options)
 
     monkeypatch.setattr(mpqp, "region_at", failing)
     result = crp.dispatch(crp.systems.ieee44_2())
