@@ -6,13 +6,13 @@ from mpqp.polyhedra.polyhedron import facet_rows, normalised, support
 from mpqp.polyhedra.table import BOUNDARY, owners
 from mpqp.problem import numbers_of
 from mpqp.search.prepared import leave_checks_to_caller
-from mpqp.search.progress_bar import due_time
+from mpqp.search.progress_bar import DelayedBar
 from mpqp.statement.remarks import without_remarks
 from mpqp.statement.rows import parameter_set
 
 __all__ = [
     "BOUNDARY",
-    "due_time",
+    "DelayedBar",
     "facet_rows",
     "html_table",
     "html_text",

@@ -1,1 +1,1 @@
-"""Checked wrappers of daqp, HiGHS and Clarabel: one for small dense programs and one for sparse ones."""
+"""The solvers of the dense and sparse programs: checked wrappers of daqp, HiGHS and Clarabel, and a barrier method."""

@@ -14,27 +14,30 @@ def _watched() -> bool:
     return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
 
-def due_time(wanted: bool | None) -> float:
-    """When a bar for work that starts now is to appear."""
-    return time.monotonic() + (0.0 if wanted else _DELAY if wanted is None and _watched() else float("inf"))
-
-
-class ProgressBar:
+class DelayedBar:
     """`wanted` is True to show the bar, False not to, and None to show it if the work is long and watched."""
 
     def __init__(self, wanted: bool | None) -> None:
-        self._due = due_time(wanted)
+        delay = 0.0 if wanted else _DELAY if wanted is None and _watched() else float("inf")
+        self._due = time.monotonic() + delay
         self._bar: Any = None
 
-    def show(self, found: int, waiting: int) -> None:
+    def _opened(self, **options: Any) -> Any:
+        """The bar, made with tqdm's `options` once it is due. None until then."""
         if self._bar is None and time.monotonic() >= self._due:
             from tqdm.auto import tqdm
 
-            self._bar = tqdm(initial=found, total=found + waiting, unit=" regions", desc="found / known")
-        if self._bar is not None:
-            self._bar.total = found + waiting
-            self._bar.update(found - self._bar.n)
+            self._bar = tqdm(**options)
+        return self._bar
 
     def close(self) -> None:
         if self._bar is not None:
             self._bar.close()
+
+
+class ProgressBar(DelayedBar):
+    def show(self, found: int, waiting: int) -> None:
+        bar = self._opened(initial=found, total=found + waiting, unit=" regions", desc="found / known")
+        if bar is not None:
+            bar.total = found + waiting
+            bar.update(found - bar.n)

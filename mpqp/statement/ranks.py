@@ -38,7 +38,7 @@ def ranks_of(Q: FloatArray, rows: Rows, equal: Rows, units: Units) -> Ranks:
     steep = values > max(TOLERANCES.flat * values[-1], -2 * values[0])
     curved = _independent(vectors[:, steep] * np.sqrt(values[steep]), 0.0)[0]
 
-    (G, g), (E, e) = (_unit_rows(each, units) for each in (rows, equal))
+    (G, g), (E, e) = (unit_rows(each.matrix * units.x, each.side) for each in (rows, equal))
     independent, free = _independent(E, TOLERANCES.pivot)
     implied = G.any(axis=1) & (np.abs(G @ free).max(axis=1, initial=0.0) <= TOLERANCES.pivot)
     if implied.any():
@@ -55,11 +55,11 @@ def ranks_of(Q: FloatArray, rows: Rows, equal: Rows, units: Units) -> Ranks:
     return Ranks(curved, vectors[:, steep].T * root, independent, implied, pinning, held)
 
 
-def _unit_rows(rows: Rows, units: Units) -> tuple[FloatArray, FloatArray]:
-    matrix = rows.matrix * units.x
+def unit_rows(matrix: FloatArray, side: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The same constraints with rows of length one. A row of zeros stays as it is."""
     length = np.linalg.norm(matrix, axis=1, keepdims=True)
     length[length == 0] = 1.0
-    return matrix / length, rows.side / length
+    return matrix / length, side / length
 
 
 def _independent(rows: FloatArray, level: float) -> tuple[IntArray, FloatArray]:

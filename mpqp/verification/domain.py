@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from mpqp.arrays import BoolArray, FloatArray, IntArray
+from mpqp.statement.ranks import unit_rows
 from mpqp.statement.rows import Rows
 from mpqp.statement.statement import Statement
 from mpqp.tolerances import TOLERANCES
@@ -24,8 +25,8 @@ class Domain:
         rows, equal = statement.rows, statement.equal
         pure = ~rows.matrix.any(axis=1)
         self._cuts, self._terms = list(rows.side[pure]), list(np.abs(rows.side[pure]))
-        G, g = _unit_rows(rows.matrix[~pure] * unit, rows.side[~pure])
-        E, e = _unit_rows(equal.matrix * unit, equal.side)
+        G, g = unit_rows(rows.matrix[~pure] * unit, rows.side[~pure])
+        E, e = unit_rows(equal.matrix * unit, equal.side)
         self._G, self._g = np.vstack([G, E, -E]), np.vstack([g, e, -e])
         self._likely = None
         if likely is not None:
@@ -33,7 +34,7 @@ class Domain:
                 np.append(np.isin(rows.number[~pure], likely), np.ones(2 * len(E), bool))
             )
         # A ray x⁺ − x⁻ has no curvature, and leaves each row some slack.
-        level = np.vstack([G, E, _unit_rows(statement.ranks.curvature * unit, statement.ranks.curvature)[0]])
+        level = np.vstack([G, E, unit_rows(statement.ranks.curvature * unit, statement.ranks.curvature)[0]])
         self._level, self._inequalities = level, len(G)
         pull = statement.h * unit[:, None]
         self._pull = np.vstack([pull, -pull, 0 * g])
@@ -102,12 +103,6 @@ class Domain:
         )
         terms = np.pad(np.delete(terms, statement.ranks.independent), (0, len(statement.ranks.held)))
         return bool((residuals > TOLERANCES.rounding * terms).any())
-
-
-def _unit_rows(matrix: FloatArray, side: FloatArray) -> tuple[FloatArray, FloatArray]:
-    length = np.linalg.norm(matrix, axis=1, keepdims=True)
-    length[length == 0] = 1.0
-    return matrix / length, side / length
 
 
 def _descent(matrix: FloatArray, costs: FloatArray, first: IntArray | None = None) -> FloatArray | None:
