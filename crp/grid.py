@@ -2,10 +2,10 @@
 
 The joint dispatch problem of a grid is
 
-    minimise    the sum of the generators' costs
-    subject to  generation − demand = flow leaving, at every bus
+    minimise    the sum of the costs of the generators and the DC lines
+    subject to  generation + net arrival over DC lines − demand = flow leaving, at every bus
                 flow = susceptance × (from angle − to angle − shift), angles in radians
-                the limits on outputs, flows, angle differences and interfaces
+                the limits on outputs, DC lines, flows, angle differences and interfaces
 """
 
 from __future__ import annotations
@@ -22,7 +22,9 @@ from scipy.sparse.csgraph import connected_components
 
 from crp.aliases import AreaLabel, Floats, Integers
 from crp.inventory import Inventory
+from crp.link_table import Links, no_links
 from crp.network import STIFF_MW, Network, typical_susceptance
+from crp.storage_table import Storage, no_storage
 from crp.tables import NO_REACTANCE_MW, Branches, Buses, Generators, InvalidGrid, Table
 from mpqp.forks import cached_property
 
@@ -75,6 +77,9 @@ class Grid:
     buses : Buses
     generators : Generators
     branches : Branches
+    links : Links, optional
+        The DC lines.
+    storage : Storage, optional
     interfaces : tuple of Interface, optional
     name : str, optional
 
@@ -86,6 +91,10 @@ class Grid:
         The positions of the branches that join two areas.
     generator_position, from_position, to_position : ndarray of int
         For each unit, and each end of each branch, its row in `buses`.
+    link_ties : ndarray of int
+        The positions of the DC lines that join two areas.
+    storage_position, link_from_position, link_to_position : ndarray of int
+        For each store, and each end of each DC line, its row in `buses`.
 
     Raises
     ------
@@ -106,6 +115,8 @@ class Grid:
     buses: Buses
     generators: Generators
     branches: Branches
+    links: Links = field(default_factory=no_links)
+    storage: Storage = field(default_factory=no_storage)
     interfaces: tuple[Interface, ...] = ()
     name: str = "grid"
     #: `join` adds a multiple of this to each case's bus numbers, if they clash.
@@ -114,15 +125,24 @@ class Grid:
     generator_position: Integers = field(init=False)
     from_position: Integers = field(init=False)
     to_position: Integers = field(init=False)
+    link_from_position: Integers = field(init=False)
+    link_to_position: Integers = field(init=False)
+    storage_position: Integers = field(init=False)
 
     def __post_init__(self) -> None:
         if not 0 < len(self.buses) <= MAX_BUSES:
             raise InvalidGrid(f"a grid has 1 to {MAX_BUSES:,} buses in service, not {len(self.buses):,}")
+        for name, kind in ("links", Links), ("storage", Storage):
+            if not isinstance(table := getattr(self, name), kind):
+                raise TypeError(f"{name} must be one crp.{kind.__name__} table, not {type(table).__name__}")
         vars(self).update(
             interfaces=tuple(self.interfaces),
             generator_position=self._locate(self.generators, self.generators.bus),
             from_position=self._locate(self.branches, self.branches.from_bus),
             to_position=self._locate(self.branches, self.branches.to_bus),
+            link_from_position=self._locate(self.links, self.links.from_bus),
+            link_to_position=self._locate(self.links, self.links.to_bus),
+            storage_position=self._locate(self.storage, self.storage.bus),
         )
         ties = set(self.ties.tolist())
         for interface in self.interfaces:
@@ -141,9 +161,11 @@ class Grid:
         return positions
 
     def __repr__(self) -> str:
+        optional = {"DC lines": len(self.links), "stores": len(self.storage)}
+        extras = "".join(f", {count} {noun}" for noun, count in optional.items() if count)
         return (
             f"<Grid {self.name!r}: {len(self.buses)} buses, {len(self.generators)} generators, "
-            f"{len(self.branches)} branches, {len(self.areas)} areas, {len(self.ties)} tie-lines>"
+            f"{len(self.branches)} branches, {len(self.areas)} areas, {len(self.ties)} tie-lines{extras}>"
         )
 
     @cached_property
@@ -155,6 +177,12 @@ class Grid:
     def ties(self) -> Integers:
         """The positions of the branches that join two areas."""
         return np.flatnonzero(self.buses.area[self.from_position] != self.buses.area[self.to_position])
+
+    @cached_property
+    def link_ties(self) -> Integers:
+        """The positions of the DC lines that join two areas."""
+        area = self.buses.area
+        return np.flatnonzero(area[self.link_from_position] != area[self.link_to_position])
 
     @cached_property
     def incidence(self) -> sparse.csr_array:
@@ -173,7 +201,7 @@ class Grid:
 
     @cached_property
     def island(self) -> Integers:
-        """For each bus, the index of the connected piece that holds it."""
+        """For each bus, the index of the piece that branches connect it to. DC lines do not count."""
         return connected_components(self.incidence.T @ self.incidence, directed=False)[1].astype(np.int64)
 
     @cached_property
@@ -183,7 +211,7 @@ class Grid:
         return order[np.unique(self.island[order], return_index=True)[1]]
 
     def inside(self, area: AreaLabel) -> Grid:
-        """Take one area on its own, without its tie-lines.
+        """Take one area on its own, without its tie-lines and its DC lines to other areas.
 
         Parameters
         ----------
@@ -198,13 +226,24 @@ class Grid:
             buses=self.buses.take(own),
             generators=self.generators.take(own[self.generator_position]),
             branches=self.branches.take(own[self.from_position] & own[self.to_position]),
+            links=self.links.take(own[self.link_from_position] & own[self.link_to_position]),
+            storage=self.storage.take(own[self.storage_position]),
             name=f"{self.name}, area {area}",
         )
 
     @cached_property
     def is_supplied(self) -> NDArray[np.bool_]:
-        """For each bus, whether its island has a generator. Where it has none, there is no price."""
-        return np.isin(self.island, self.island[self.generator_position])
+        """For each bus, whether branches and DC lines join it to a generator. Where not, there is no price."""
+        group = self.linked_island
+        return np.isin(group, group[self.generator_position])
+
+    @cached_property
+    def linked_island(self) -> Integers:
+        """For each bus, the index of the piece that branches and DC lines together connect it to."""
+        count = len(self.anchor_position)
+        ends = self.island[self.link_from_position], self.island[self.link_to_position]
+        joined = sparse.csr_array((np.ones(len(self.links)), ends), shape=(count, count))
+        return connected_components(joined, directed=False)[1].astype(np.int64)[self.island]
 
     def anchored(self, angle_deg: Floats) -> Floats:
         """Shift angles, island by island, so that every anchor bus has its given angle.
@@ -350,7 +389,9 @@ class Grid:
             raise InvalidGrid(f"the cost scale must be a positive number, not {factor:g}")
         inventory = dataclasses.replace(self._inventory, idle=_with_cost_scale(self._inventory.idle, factor))
         units = _with_cost_scale(self.generators, factor)
-        return dataclasses.replace(self, generators=units, _inventory=inventory)
+        links = dataclasses.replace(self.links, linear=self.links.linear * factor)
+        storage = dataclasses.replace(self.storage, linear=self.storage.linear * factor)
+        return dataclasses.replace(self, generators=units, links=links, storage=storage, _inventory=inventory)
 
 
 def _with_cost_scale(units: Generators, factor: float) -> Generators:

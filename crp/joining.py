@@ -11,6 +11,8 @@ import numpy as np
 from crp.aliases import AreaLabel
 from crp.grid import Branches, Buses, Generators, Grid, Interface, InvalidGrid
 from crp.inventory import Inventory
+from crp.link_table import Links
+from crp.storage_table import Storage
 from mpqp.internal import known_keywords
 
 
@@ -47,10 +49,41 @@ class Tie:
     base_mva: float = 100.0
 
 
+@dataclass(frozen=True)
+class DCTie:
+    """A DC line between two areas, which `join` and `coordinate` take among their ties.
+
+    Parameters
+    ----------
+    start, end : (area, bus)
+        An area's label, and a bus number of its own case.
+    min_mw, max_mw : float
+        Limits on what is sent from `start`.
+    loss_mw, loss_share, linear : float, optional
+        As in `Links`.
+
+    Examples
+    --------
+    >>> import crp
+    >>> tie = crp.DCTie((1, 9), (2, 15), min_mw=0, max_mw=80, loss_share=0.02)
+    >>> crp.join([crp.read_case("case14"), crp.read_case("case30")], [tie]).links.describe(0)
+    'DC line row 1 (109-215)'
+    """
+
+    start: tuple[AreaLabel, int]
+    end: tuple[AreaLabel, int]
+    _: KW_ONLY
+    min_mw: float
+    max_mw: float
+    loss_mw: float = 0.0
+    loss_share: float = 0.0
+    linear: float = 0.0
+
+
 @known_keywords()
 def join(
     grids: Sequence[Grid] | Mapping[Any, Grid],
-    ties: Sequence[Tie],
+    ties: Sequence[Tie | DCTie],
     *,
     interfaces: Sequence[Interface] = (),
     name: str = "joined",
@@ -61,9 +94,9 @@ def join(
     ----------
     grids : sequence or mapping of Grid
         The areas are 1, 2, … for a sequence, and the keys of a mapping.
-    ties : sequence of Tie
+    ties : sequence of Tie or DCTie
     interfaces : sequence of Interface, optional
-        Their weights are keyed by position in `ties`.
+        Their weights are keyed by position in `ties`. They cannot hold a DC line.
     name : str, optional
 
     Returns
@@ -83,7 +116,7 @@ def join(
     if not parts:
         raise InvalidGrid("there is no grid to join")
     offsets = _bus_offsets(parts)
-    buses, generators, branches = [], [], []
+    buses, generators, branches, links, storage = [], [], [], [], []
     for label, grid in parts.items():
         if grid.interfaces:
             raise InvalidGrid(f"area {label} has interfaces of its own, which would lie inside one area")
@@ -91,21 +124,26 @@ def join(
         buses.append(replace(grid.buses, number=grid.buses.number + offset, area=np.asarray(label)))
         generators.append(replace(grid.generators, bus=grid.generators.bus + offset))
         branches.append(replace(lines, from_bus=lines.from_bus + offset, to_bus=lines.to_bus + offset))
+        links.append(
+            replace(grid.links, from_bus=grid.links.from_bus + offset, to_bus=grid.links.to_bus + offset)
+        )
+        storage.append(replace(grid.storage, bus=grid.storage.bus + offset))
     first_tie = sum(map(len, branches))
-    branches += [_tie_branch(tie, row, parts, offsets) for row, tie in enumerate(ties, start=1)]
-    for interface in interfaces:
-        for position in interface.weights.keys() - range(len(ties)):
-            raise InvalidGrid(
-                f"interface {interface.name!r}: {position!r} is no position among {len(ties)} ties"
-            )
+    branch_of_tie: dict[int, int] = {}
+    for position, tie in enumerate(ties):
+        ends = _tie_ends(tie, position + 1, parts, offsets)
+        if isinstance(tie, DCTie):
+            links.append(_tie_link(tie, position + 1, ends))
+        else:
+            branch_of_tie[position] = first_tie + len(branch_of_tie)
+            branches.append(_tie_branch(tie, position + 1, ends))
     return Grid(
         buses=Buses.stack(buses),
         generators=Generators.stack(generators),
         branches=Branches.stack(branches),
-        interfaces=tuple(
-            replace(interface, weights={first_tie + tie: w for tie, w in interface.weights.items()})
-            for interface in interfaces
-        ),
+        links=Links.stack(links),
+        storage=Storage.stack(storage),
+        interfaces=tuple(_on_branches(interface, branch_of_tie, len(ties)) for interface in interfaces),
         name=name,
         _stride=min(offsets.values()),
         _inventory=Inventory.stack(
@@ -120,9 +158,19 @@ def _bus_offsets(parts: Mapping[AreaLabel, Grid]) -> dict[AreaLabel, int]:
     return {label: place * stride for place, label in enumerate(parts, start=1)}
 
 
-def _tie_branch(
-    tie: Tie, row: int, parts: Mapping[AreaLabel, Grid], offsets: Mapping[AreaLabel, int]
-) -> Branches:
+def _on_branches(interface: Interface, branch_of_tie: Mapping[int, int], n_ties: int) -> Interface:
+    place = f"interface {interface.name!r}"
+    for position in interface.weights.keys() - branch_of_tie.keys():
+        if position in range(n_ties):
+            raise InvalidGrid(f"{place}: tie {position + 1} is a DC line, which an interface cannot hold")
+        raise InvalidGrid(f"{place}: {position!r} is no position among {n_ties} ties")
+    weights = {branch_of_tie[position]: weight for position, weight in interface.weights.items()}
+    return replace(interface, weights=weights)
+
+
+def _tie_ends(
+    tie: Tie | DCTie, row: int, parts: Mapping[AreaLabel, Grid], offsets: Mapping[AreaLabel, int]
+) -> list[int]:
     ends = []
     for label, bus in tie.start, tie.end:
         if label not in parts:
@@ -132,6 +180,23 @@ def _tie_branch(
         ends.append(bus + offsets[label])
     if tie.start[0] == tie.end[0]:
         raise InvalidGrid(f"tie {row}: both ends are in area {tie.start[0]}")
+    return ends
+
+
+def _tie_link(tie: DCTie, row: int, ends: Sequence[int]) -> Links:
+    return Links(
+        from_bus=ends[0],
+        to_bus=ends[1],
+        min_mw=tie.min_mw,
+        max_mw=tie.max_mw,
+        loss_mw=tie.loss_mw,
+        loss_share=tie.loss_share,
+        linear=tie.linear,
+        row=row,
+    )
+
+
+def _tie_branch(tie: Tie, row: int, ends: Sequence[int]) -> Branches:
     if not (abs(tie.reactance) < np.inf and 0 < tie.base_mva < np.inf):
         raise InvalidGrid(
             f"tie {row}: it needs a finite reactance on a positive base, "

@@ -228,6 +228,9 @@ class Generators(Table):
     curve : sequence, optional
         For each unit None, or the (MW, $/h) points of a convex piecewise-linear cost, whose end segments extend past
         the end points. A unit with a curve has no quadratic term.
+    ramp_mw : array_like, optional
+        The most by which its output may rise or fall in an hour. Only a schedule of several periods uses it. By
+        default inf, which is no limit; 0 holds the output constant.
     row : array_like of int, optional
         Its row in the source, from 1, which also counts those out of service. From a pandapower net, its index.
     element : array_like of str, optional
@@ -250,6 +253,7 @@ class Generators(Table):
     linear: Floats
     constant: Floats
     curve: NDArray[np.object_]
+    ramp_mw: Floats
     row: Integers
     element: NDArray[np.str_]
     name: NDArray[np.str_]
@@ -266,6 +270,7 @@ class Generators(Table):
         linear: ArrayLike = 0.0,
         constant: ArrayLike = 0.0,
         curve: Sequence[ArrayLike | None] | NDArray[np.object_] | None = None,
+        ramp_mw: ArrayLike = np.inf,
         row: ArrayLike | None = None,
         element: ArrayLike = "",
         name: ArrayLike = "",
@@ -280,6 +285,14 @@ class Generators(Table):
         self._require_finite("quadratic", "linear", "constant")
         self._refuse(self.quadratic < 0, "the cost is concave", "quadratic")
         self._store_curves([None] * len(self) if curve is None else list(curve))
+        self._store_ramps(ramp_mw)
+
+    def _store_ramps(self, given: ArrayLike) -> None:
+        """A column without any limit fits any length, so `replace` need not be given it."""
+        is_unlimited = isinstance(given, np.ndarray) and (given == np.inf).all()
+        vars(self).update(ramp_mw=np.inf if is_unlimited else given)
+        self._store_floats("ramp_mw")
+        self._refuse(~(self.ramp_mw >= 0), "a ramp limit must be 0 or more, or inf for none", "ramp_mw")
 
     def _store_curves(self, curves: list[Any]) -> None:
         if len(curves) != len(self):

@@ -27,6 +27,9 @@ MADE = [
     crp.Buses,
     crp.Generators,
     crp.Branches,
+    crp.Links,
+    crp.Storage,
+    crp.DCTie,
     crp.Tie,
     crp.Interface,
 ]

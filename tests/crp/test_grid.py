@@ -14,6 +14,54 @@ from tests.judges.cases import two_islands
 SIX_BUS = crp.systems.six_bus()
 
 
+def link(**changes):
+    return crp.Links(**{"from_bus": 1, "to_bus": 2, "min_mw": 0, "max_mw": 10} | changes)
+
+
+def store(**changes):
+    return crp.Storage(**{"bus": 1, "p_max_mw": 5, "energy_mwh": 20} | changes)
+
+
+def test_an_area_keeps_its_own_dc_lines_and_stores_and_their_costs_scale():
+    links = link(from_bus=[1, 1, 5], to_bus=[2, 6, 6], linear=[1, 2, 3])
+    grid = replace(SIX_BUS, links=links, storage=store(bus=[2, 5], linear=4, final_mwh=[None, 3]))
+    east = grid.with_cost_scale(10).inside(grid.areas[1])
+    assert grid.link_ties.tolist() == [1]
+    assert (east.links.row.tolist(), east.links.linear.tolist()) == ([3], [30])
+    assert (east.storage.final_mwh.tolist(), east.storage.linear.tolist()) == ([3], [40])
+    assert repr(grid).endswith("1 tie-lines, 3 DC lines, 2 stores>")
+
+
+def test_joined_grids_keep_their_dc_lines_and_stores_and_gain_dc_ties():
+    part = replace(SIX_BUS, links=link(), storage=store())
+    ties = [crp.DCTie((1, 3), (2, 4), min_mw=-5, max_mw=7, loss_share=0.1), Tie((1, 1), (2, 1), reactance=1)]
+    joined = crp.join([part, part], ties, interfaces=[Interface(weights={1: 2})])
+    assert joined.links.from_bus.tolist() == [11, 21, 13]
+    assert joined.links.to_bus.tolist() == [12, 22, 24]
+    assert joined.links.loss_share.tolist() == [0, 0, 0.1]
+    assert joined.storage.bus.tolist() == [11, 21]
+    assert joined.interfaces[0].weights == {joined.ties[0]: 2}
+    with pytest.raises(InvalidGrid, match="tie 1 is a DC line"):
+        crp.join([part, part], ties, interfaces=[Interface(weights={0: 1})])
+
+
+def test_a_dc_line_supplies_an_island_but_does_not_merge_it():
+    grid = crp.Grid(
+        buses=Buses(number=[1, 2, 3]),
+        generators=Generators(bus=[1]),
+        branches=Branches(from_bus=[], to_bus=[], susceptance_mw=1),
+        links=link(),
+    )
+    assert grid.island.tolist() == [0, 1, 2]
+    assert grid.is_supplied.tolist() == [True, True, False]
+
+
+def test_a_table_without_ramp_limits_can_be_replaced_by_a_longer_one():
+    columns = dict.fromkeys(("p_min_mw", "p_max_mw", "quadratic", "linear", "constant"), 0)
+    longer = replace(Generators(bus=[1]), bus=[1, 2], curve=None, row=None, **columns)
+    assert longer.ramp_mw.tolist() == [np.inf, np.inf]
+
+
 @pytest.mark.parametrize(
     ("build", "message"),
     [
@@ -27,6 +75,23 @@ SIX_BUS = crp.systems.six_bus()
         (lambda: Generators(bus=[1], curve=[[(1, 0), (1, 5)]]), "must increase"),
         (lambda: Generators(bus=[1], quadratic=1, curve=[[(0, 0), (1, 5)]]), "both a curve"),
         (lambda: Branches(from_bus=1, to_bus=1, susceptance_mw=1), "same bus"),
+        (lambda: Generators(bus=[1], ramp_mw=-1), "ramp_mw = -1"),
+        (lambda: Generators(bus=[1], ramp_mw=np.nan), "ramp_mw = nan"),
+        (lambda: link(to_bus=1), r"DC line row 1 \(1-1\): both ends"),
+        (lambda: link(min_mw=11), "min_mw = 11, max_mw = 10"),
+        (lambda: link(loss_mw=-1), "loss is negative"),
+        (lambda: link(loss_share=-0.1), "loss is negative"),
+        (lambda: link(loss_share=1), "below 1"),
+        (lambda: link(linear=np.inf), "linear = inf"),
+        (lambda: replace(SIX_BUS, links=link(to_bus=9)), r"\(1-9\): there is no bus 9"),
+        (lambda: store(p_max_mw=-1), "negative .p_max_mw = -1"),
+        (lambda: store(energy_mwh=np.nan), "energy_mwh = nan"),
+        (lambda: store(initial_mwh=21), "initial_mwh = 21, energy_mwh = 20"),
+        (lambda: store(final_mwh=21), "final_mwh = 21, energy_mwh = 20"),
+        (lambda: store(final_mwh=1, min_mwh=2), "final_mwh = 1, min_mwh = 2"),
+        (lambda: store(charge_efficiency=90), "at most 1 .charge_efficiency = 90"),
+        (lambda: store(discharge_efficiency=0), "above 0"),
+        (lambda: replace(SIX_BUS, storage=store(bus=9)), "storage row 1 .* there is no bus 9"),
         (lambda: replace(SIX_BUS, generators=Generators(bus=[9])), "there is no bus 9"),
         (lambda: replace(SIX_BUS, interfaces=[Interface(weights={0: 1})]), r"\(1-2\) is not a tie-line"),
         (lambda: SIX_BUS.with_areas({1: 1}), "bus 2 and 4 more"),
