@@ -27,6 +27,8 @@ class Tolerances:
     network_noise: float = 1e-11
     #: The most by which a reported solution may miss a balance or a limit.
     violation: float = 1e-5
+    #: A limit that leaves more MW than this has no price.
+    binding: float = 1e-3
     #: A combination of an area's balances is taken to hold the state alone if its units cannot move it by more.
     thickness: float = 5e-7
     #: A limit that may stand for none.
