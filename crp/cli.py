@@ -73,6 +73,7 @@ def _parser() -> argparse.ArgumentParser:
         )
         sub.add_argument("--areas", metavar="CSV", help="columns bus and area, in place of the case's areas")
         sub.add_argument("--encoding", **ENCODING)
+        sub.add_argument("--dc-lines", action="store_true", help="use a MATPOWER case's dcline table")
         return sub
 
     def command(action: Action, example: str) -> Any:
@@ -152,7 +153,7 @@ def _header_and_meaning(text: str) -> tuple[str, str]:
 def _read_tables(arguments: argparse.Namespace) -> tuple[Grid, Periods]:
     """The case and its periods, whose account is printed."""
     grid, periods = read_periods(
-        read_case(arguments.case, areas=arguments.areas, encoding=arguments.encoding),
+        _read_case(arguments),
         [arguments.table, *arguments.more_tables],
         columns=dict(arguments.column or ()),
         numbers_are=arguments.numbers_are,
@@ -254,7 +255,13 @@ def _grid(arguments: argparse.Namespace, pages: bool = False) -> Grid:
     _check_suffix(arguments.plot, pages)
     if arguments.plot is not None:
         check_output(arguments.plot, *_inputs(arguments))
-    return read_case(arguments.case, areas=arguments.areas, encoding=arguments.encoding)
+    return _read_case(arguments)
+
+
+def _read_case(arguments: argparse.Namespace) -> Grid:
+    return read_case(
+        arguments.case, areas=arguments.areas, encoding=arguments.encoding, dc_lines=arguments.dc_lines
+    )
 
 
 def _as_json(data: dict[str, Any]) -> str:

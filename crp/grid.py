@@ -26,13 +26,10 @@ from crp.link_table import Links, no_links
 from crp.network import STIFF_MW, Network, typical_susceptance
 from crp.storage_table import Storage, no_storage
 from crp.tables import NO_REACTANCE_MW, Branches, Buses, Generators, InvalidGrid, Table
+from crp.tables import GridWarning as GridWarning
 from mpqp.forks import cached_property
 
 MAX_BUSES = 1_000_000
-
-
-class GridWarning(UserWarning):
-    """Part of a case was left out of the model."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -131,12 +131,14 @@ def join(
     first_tie = sum(map(len, branches))
     branch_of_tie: dict[int, int] = {}
     for position, tie in enumerate(ties):
-        ends = _tie_ends(tie, position + 1, parts, offsets)
+        # Each kind is numbered on its own.
         if isinstance(tie, DCTie):
-            links.append(_tie_link(tie, position + 1, ends))
+            row = position + 1 - len(branch_of_tie)
+            links.append(_tie_link(tie, row, _tie_ends(tie, f"link {row}", parts, offsets)))
         else:
-            branch_of_tie[position] = first_tie + len(branch_of_tie)
-            branches.append(_tie_branch(tie, position + 1, ends))
+            row = len(branch_of_tie) + 1
+            branch_of_tie[position] = first_tie + row - 1
+            branches.append(_tie_branch(tie, row, _tie_ends(tie, f"tie {row}", parts, offsets)))
     return Grid(
         buses=Buses.stack(buses),
         generators=Generators.stack(generators),
@@ -162,24 +164,24 @@ def _on_branches(interface: Interface, branch_of_tie: Mapping[int, int], n_ties:
     place = f"interface {interface.name!r}"
     for position in interface.weights.keys() - branch_of_tie.keys():
         if position in range(n_ties):
-            raise InvalidGrid(f"{place}: tie {position + 1} is a DC line, which an interface cannot hold")
+            raise InvalidGrid(f"{place}: position {position} is a DC line, which an interface cannot hold")
         raise InvalidGrid(f"{place}: {position!r} is no position among {n_ties} ties")
     weights = {branch_of_tie[position]: weight for position, weight in interface.weights.items()}
     return replace(interface, weights=weights)
 
 
 def _tie_ends(
-    tie: Tie | DCTie, row: int, parts: Mapping[AreaLabel, Grid], offsets: Mapping[AreaLabel, int]
+    tie: Tie | DCTie, place: str, parts: Mapping[AreaLabel, Grid], offsets: Mapping[AreaLabel, int]
 ) -> list[int]:
     ends = []
     for label, bus in tie.start, tie.end:
         if label not in parts:
-            raise InvalidGrid(f"tie {row}: there is no area {label!r}, only {', '.join(map(repr, parts))}")
+            raise InvalidGrid(f"{place}: there is no area {label!r}, only {', '.join(map(repr, parts))}")
         if bus not in parts[label].buses.number:
-            raise InvalidGrid(f"tie {row}: area {label} has no bus {bus} in service")
+            raise InvalidGrid(f"{place}: area {label} has no bus {bus} in service")
         ends.append(bus + offsets[label])
     if tie.start[0] == tie.end[0]:
-        raise InvalidGrid(f"tie {row}: both ends are in area {tie.start[0]}")
+        raise InvalidGrid(f"{place}: both ends are in area {tie.start[0]}")
     return ends
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from crp.aliases import Floats, Integers
-from crp.tables import Table
-from mpqp.internal import known_keywords
+from crp.tables import Generators, GridWarning, Table
+from mpqp.internal import known_keywords, warn
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -113,6 +113,27 @@ class Storage(Table):
         str
         """
         return f"{self.element[position] or 'storage row'} {self.row[position]} (bus {self.bus[position]})"
+
+
+def own_units(storage: Storage, units: Generators) -> Integers:
+    """For each store, the position of the unit that is the same device, as in a pandapower net; or else −1."""
+    batteries = {
+        (units.element[unit], units.row[unit], units.bus[unit]): unit
+        for unit in np.flatnonzero(units.element == "storage")
+    }
+    keys = zip(storage.element, storage.row, storage.bus, strict=True)
+    return np.array([batteries.get(key, -1) for key in keys], np.int64)
+
+
+def warn_of_unused_storage(storage: Storage) -> None:
+    """For the methods that dispatch each period on its own."""
+    if not len(storage):
+        return
+    more = f" and {len(storage) - 1} more" if len(storage) > 1 else ""
+    omission = f"{storage.describe(0)}{more}"
+    if (storage.element == "storage").all():
+        omission = f"the energy limit of storage {storage.row[0]} ({storage.energy_mwh[0]:g} MWh){more}"
+    warn(f"each period stands alone, so this leaves out {omission}: crp.schedule uses storage", GridWarning)
 
 
 def no_storage() -> Storage:

@@ -9,6 +9,7 @@ import numpy as np
 
 from crp.aliases import Integers
 from crp.grid import Generators, Grid, InvalidGrid
+from crp.storage_table import Storage, own_units
 
 
 def all_units(grid: Grid) -> Generators:
@@ -44,14 +45,18 @@ def switched_on(grid: Grid, units: Sequence[int], elements: Sequence[int]) -> tu
         return grid, kept
 
     still_idle = np.setdiff1d(np.arange(count, len(every_unit)), added)
+    generators = every_unit.take(kept)
+    is_used = own_units(inventory.idle_storage, generators) >= 0
+    storage = Storage.stack([grid.storage, inventory.idle_storage.take(is_used)])
     inventory = replace(
         inventory,
         idle=every_unit.take(still_idle),
         idle_faults=tuple(inventory.idle_faults[unit - count] for unit in still_idle),
         fixed=tuple(fixed),
+        idle_storage=inventory.idle_storage.take(~is_used),
     )
     buses = replace(grid.buses, demand_mw=demand_mw)
-    return replace(grid, buses=buses, generators=every_unit.take(kept), _inventory=inventory), kept
+    return replace(grid, buses=buses, generators=generators, storage=storage, _inventory=inventory), kept
 
 
 def switched_on_by_name(grid: Grid, wanted: Iterable[str | int]) -> Grid:

@@ -31,6 +31,10 @@ class InvalidGrid(ValueError):
     """The data do not describe a grid that can be dispatched. The message names the row and the cause."""
 
 
+class GridWarning(UserWarning):
+    """Part of a case was left out of the model."""
+
+
 class Table:
     """Columns of equal length. The first field sets the length."""
 

@@ -10,6 +10,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from crp.aliases import AreaLabel
 from crp.grid import Grid, GridWarning, InvalidGrid
 from crp.readers.area_table import read_areas
@@ -39,6 +41,7 @@ def read_case(
     areas: PathName | Mapping[int, AreaLabel] | None = None,
     encoding: str | None = None,
     switch_on: Iterable[str | int] = (),
+    dc_lines: bool = False,
 ) -> Grid:
     """Read a power system. No code in a file is ever run.
 
@@ -54,6 +57,9 @@ def read_case(
     switch_on : sequence of str or int, optional
         Units to put in service, by their names in `gen_name` or their rows from 1. In a pandapower net, by their
         names, or as "sgen 3".
+    dc_lines : bool, optional
+        Whether a MATPOWER case's `dcline` and `dclinecost` count, as they do there after `toggle_dcline`. Those of a
+        pandapower net always do.
 
     Returns
     -------
@@ -78,9 +84,11 @@ def read_case(
         )
     if isinstance(switch_on, str) or not isinstance(switch_on, Iterable):
         raise TypeError(f"switch_on must be a list of names or rows, not {switch_on!r}")
+    if not isinstance(dc_lines, bool | np.bool_):
+        raise TypeError(f"dc_lines must be True or False, not {dc_lines!r}")
     try:
         table = areas if areas is None or isinstance(areas, Mapping) else read_areas(Path(areas), encoding)
-        grid = (files := _Files(encoding)).grid(source, Path(), table)
+        grid = (files := _Files(encoding, bool(dc_lines))).grid(source, Path(), table)
     except UnreadableFile as error:
         raise InvalidGrid(str(error)) from None
     if wanted := list(switch_on):
@@ -104,8 +112,9 @@ def _found(name: PathName, folder: Path) -> Path:
 class _Files:
     """All that one call reads, which shares one budget for its code."""
 
-    def __init__(self, encoding: str | None) -> None:
+    def __init__(self, encoding: str | None, dc_lines: bool) -> None:
         self._encoding, self._budget = encoding, Budget()
+        self._dc_lines = dc_lines
         #: Whether the given areas have been applied, as they are to a net, whose converter adds buses.
         self.divided = False
         self._loaded: dict[tuple[Path, str], Mapping[str, Any] | None] = {}
@@ -117,7 +126,7 @@ class _Files:
         if is_net(source):
             return self._net(source, str(source.name or "net"), areas)
         if isinstance(source, Mapping):
-            return grid_from_case(source, "case", areas is None)
+            return grid_from_case(source, "case", areas is None, self._dc_lines)
         if not isinstance(source, str | os.PathLike):
             raise TypeError(
                 "a case is a path, a built-in name, a PYPOWER dictionary or a pandapower net, "
@@ -144,7 +153,7 @@ class _Files:
                     return self._net(
                         parse_net(read_text(path, self._encoding, MAX_FILE_BYTES)), path.stem, areas
                     )
-            return grid_from_case(self._tables(path, 0), path.stem, areas is None)
+            return grid_from_case(self._tables(path, 0), path.stem, areas is None, self._dc_lines)
         except InvalidGrid as error:
             raise InvalidGrid(f"{path}: {error}") from None
 
@@ -159,9 +168,8 @@ class _Files:
             return load_case(path)
         if path.suffix.lower() not in (".m", ".txt", ""):
             raise InvalidGrid(f"a case is a .m, .mat, .toml or .json file, not {path.suffix}")
-        return parse_case(
-            read_text(path, self._encoding), partial(self._beside, path.parent, depth + 1), self._budget
-        )
+        load = partial(self._beside, path.parent, depth + 1)
+        return parse_case(read_text(path, self._encoding), load, self._budget, self._dc_lines)
 
     def _beside(self, folder: Path, depth: int, name: str) -> Mapping[str, Any] | None:
         """What a file may load: one in its own folder, or a built-in case."""

@@ -18,7 +18,8 @@ from crp.readers.matlab.interpreter import Body, Interpreter
 from crp.readers.matlab.statements import Statement, split_statements
 from crp.readers.matlab.syntax import NAME
 from crp.readers.matlab.values import Budget, TextCells, Unsupported, scalar
-from crp.readers.matpower import COLUMNS_READ, IGNORED_FIELDS, in_version_2, require_size
+from crp.readers.matpower import COLUMNS_READ, DC_COLUMNS_READ, IGNORED_FIELDS, in_version_2
+from crp.readers.matpower_tables import require_size
 
 #: Gives the case of a name, or None if there is none.
 Loader = Callable[[str], Mapping[str, Any] | None]
@@ -43,11 +44,17 @@ _INDEX_FUNCTIONS = {
     | _numbered("PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF", 11),
     "idx_cost": _numbered("PW_LINEAR POLYNOMIAL") | _numbered("MODEL STARTUP SHUTDOWN NCOST COST"),
 }
+# The struct that idx_dcline returns.
+_DCLINE_COLUMNS = _numbered(
+    "F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1"
+)
 _CONSTANTS = {name: scalar(value) for names in _INDEX_FUNCTIONS.values() for name, value in names.items()}
 _HEADER = re.compile(r"(?:([^=(]*)=)?\s*(\w*)")
 
 
-def parse_case(text: str, load: Loader = lambda name: None, budget: Budget | None = None) -> dict[str, Any]:
+def parse_case(
+    text: str, load: Loader = lambda name: None, budget: Budget | None = None, dc_lines: bool = False
+) -> dict[str, Any]:
     """The fields of the case. One that could not be worked out, and does not matter, holds an `Unsupported`."""
     _refuse_early_if_too_large(text)
     whole = body = grouped(split_statements(text))
@@ -55,7 +62,8 @@ def parse_case(text: str, load: Loader = lambda name: None, budget: Budget | Non
     if whole and isinstance(main := whole[0], Block) and main.head.word == "function":
         outputs, body = re.findall(NAME, _header(main.head)[1] or ""), main.branches[0].body
     prefix = f"{outputs[0]}." if len(outputs) == 1 else "" if outputs else _struct_of(body)
-    data = {prefix + field: columns for field, columns in COLUMNS_READ.items()}
+    read = COLUMNS_READ | DC_COLUMNS_READ if dc_lines else COLUMNS_READ
+    data = {prefix + field: columns for field, columns in read.items()}
     if body is not whole and isinstance(main, Block) and main.closed:
         _refuse_nested_functions(body, {name.partition(".")[0] for name in data})
     own = {_header(statement)[2] for statement in flattened(whole) if statement.word == "function"}
@@ -65,7 +73,9 @@ def parse_case(text: str, load: Loader = lambda name: None, budget: Budget | Non
     case = workspace.variables.get(prefix[:-1]) if prefix else workspace.variables
     if not isinstance(case, dict):
         return {}
-    fields = case if prefix else [key for key in (*COLUMNS_READ, *IGNORED_FIELDS) if key in case]
+    fields = (
+        case if prefix else [key for key in (*COLUMNS_READ, *DC_COLUMNS_READ, *IGNORED_FIELDS) if key in case]
+    )
     return {"version": None} | {key: case[key] for key in fields}
 
 
@@ -92,6 +102,8 @@ def _function(own: set[str], load: Loader, name: str) -> Callable[..., Any] | No
         raise Unsupported(f"{name} is a function of this file, which is not followed")
     if name in _INDEX_FUNCTIONS:
         return lambda budget: tuple(map(scalar, _INDEX_FUNCTIONS[name].values()))
+    if name == "idx_dcline":
+        return lambda budget: {column: scalar(number) for column, number in _DCLINE_COLUMNS.items()}
     if name == "loadcase":
         return partial(_loadcase, load)
     return (

@@ -1,4 +1,4 @@
-"""The units and the fixed elements of a pandapower net, from its own tables.
+"""The units, DC lines, stores and fixed elements of a pandapower net, from its own tables.
 
 The converter's costs are not used. It negates all of a consumer's polynomial, where only the linear term changes
 sign, and it does not mirror a consumer's curve.
@@ -13,9 +13,12 @@ from typing import Any
 import numpy as np
 
 from crp.aliases import Floats, Integers
-from crp.grid import Generators, Grid, InvalidGrid
+from crp.grid import Generators, Grid, GridWarning, InvalidGrid
 from crp.inventory import FixedElement, Inventory
+from crp.link_table import Links, no_links
 from crp.readers.idle_units import idle_inventory
+from crp.storage_table import Storage, no_storage
+from mpqp.internal import warn
 
 _UNIT_TABLES = ("ext_grid", "gen", "sgen", "load", "storage")
 #: Their `p_mw`, limits and costs count what is consumed.
@@ -29,7 +32,7 @@ _ROUNDING_MW = 1e-9
 class NetElements:
     def __init__(self, net: Any) -> None:
         self._records = {
-            table: net[table].to_dict("index") for table in (*_UNIT_TABLES, "motor", "xward", "bus")
+            table: net[table].to_dict("index") for table in (*_UNIT_TABLES, "motor", "xward", "bus", "dcline")
         }
         self._costs: dict[tuple[str, int], list[dict[str, Any]]] = {}
         self._has_costs = bool(len(net.poly_cost) or len(net.pwl_cost))
@@ -79,6 +82,44 @@ class NetElements:
         points = _curve(cost["points"], f"{table} {row}")
         return (0.0, 0.0, 0.0), points[::-1] * (-1.0, 1.0) if table in _CONSUMERS else points
 
+    def links(self, grid: Grid) -> Links:
+        buses = set(grid.buses.number.tolist())
+        links = [no_links()]
+        for row, record in self._records["dcline"].items():
+            if record["in_service"] and {record["from_bus"], record["to_bus"]} <= buses:
+                links.append(_link(row, record, self._link_price(row)))
+            elif record["in_service"]:
+                warn(f"{grid.name}: dcline {row} is left out, since one of its buses is", GridWarning)
+        return Links.stack(links)
+
+    def _link_price(self, row: int) -> float:
+        """In $/MWh. Any cost but a multiple of what is sent is refused."""
+        if ("dcline", row) not in self._costs:
+            return 0.0
+        (quadratic, linear, constant), points = self._cost("dcline", row)
+        fault = "cp2_eur_per_mw2" if quadratic else "cp0_eur" if constant else ""
+        if points is not None:
+            linear, *others = {slope for _, _, slope in self._costs["dcline", row][0]["points"]}
+            fault = "pieces of several slopes" if others else ""
+        if fault:
+            raise InvalidGrid(f"the cost of dcline {row} has {fault}, but must be a price for each MW sent")
+        return linear
+
+    def storage(self, units: Generators) -> tuple[Storage, dict[tuple[int, int], str]]:
+        """The stores of the units that are batteries with an energy limit, and the faults of those that have none."""
+        stores = [no_storage()]
+        faults = {}
+        for unit in np.flatnonzero(units.element == "storage"):
+            row = int(units.row[unit])
+            record = self._records["storage"][row]
+            if not np.isfinite(_number(record, "max_e_mwh")):
+                continue
+            try:
+                stores.append(_store(row, record))
+            except InvalidGrid as error:
+                faults[int(units.bus[unit]), row] = str(error)
+        return Storage.stack(stores), faults
+
     def inventory(self, grid: Grid) -> Inventory:
         in_grid = set(zip(grid.generators.element.tolist(), grid.generators.row.tolist(), strict=True))
         idle = [
@@ -104,8 +145,11 @@ class NetElements:
             if record["in_service"] and record["bus"] in buses and np.isfinite(_number(record, "max_e_mwh"))
         ]
         fixed = list(self._fixed())
+        idle_storage, idle_faults = self.storage(bare)
         return replace(
             idle_inventory(grid, bare, read),
+            idle_storage=idle_storage,
+            storage_faults=self.storage(grid.generators)[1] | idle_faults,
             fixed=(*fixed, *_rest(grid, fixed)),
             bus_names={bus: name for bus, record in self._records["bus"].items() if (name := _name(record))},
             batteries=tuple(batteries),
@@ -144,6 +188,46 @@ class NetElements:
             )
 
         return sorted(buses), total_mw("load", "motor", "storage"), total_mw("gen", "sgen")
+
+
+def _link(row: int, record: dict[str, Any], price: float) -> Links:
+    """`rundcopp` holds sent = (1 + loss_percent / 100) × received + loss_mw.
+
+    Both lie from 0 to max_p_mw if the line's p_mw is positive, and otherwise from −max_p_mw to 0.
+    """
+    ratio = 1 + _number(record, "loss_percent") / 100
+    if not ratio > 0:
+        raise InvalidGrid(f"dcline {row}: loss_percent = {record['loss_percent']} is no loss")
+    loss_mw = _number(record, "loss_mw")
+    rating_mw = _range_mw(record)[1]
+    least, most = (0.0, rating_mw) if record["p_mw"] > 0 else (-rating_mw, 0.0)
+    return Links(
+        from_bus=record["from_bus"],
+        to_bus=record["to_bus"],
+        min_mw=max(least, ratio * least + loss_mw),
+        max_mw=min(most, ratio * most + loss_mw),
+        loss_mw=loss_mw / ratio,
+        loss_share=1 - 1 / ratio,
+        linear=price,
+        row=row,
+        element="dcline",
+    )
+
+
+def _store(row: int, record: dict[str, Any]) -> Storage:
+    """Without a state of charge, it starts as empty as it may be."""
+    energy_mwh = _number(record, "max_e_mwh")
+    min_mwh = float(np.nan_to_num(_number(record, "min_e_mwh")))
+    share = _number(record, "soc_percent") / 100
+    return Storage(
+        bus=record["bus"],
+        p_max_mw=min(np.abs(_range_mw(record)).max(), _NO_LIMIT_MW),
+        energy_mwh=energy_mwh,
+        initial_mwh=min_mwh if np.isnan(share) else share * energy_mwh,
+        min_mwh=min_mwh,
+        row=row,
+        element="storage",
+    )
 
 
 def _rest(grid: Grid, fixed: Sequence[FixedElement]) -> list[FixedElement]:

@@ -23,8 +23,7 @@ from mpqp.internal import warn
 LARGEST_INDEX = 20_000_000
 _INDEXED = ("bus", "gen", "ext_grid", "sgen", "load", "storage", "xward")
 _LEFT_OUT = {
-    "dcline": "DC lines",
-    "line_dc": "DC lines",
+    "line_dc": "DC lines between DC buses",
     "vsc": "AC/DC converters",
     "tcsc": "series capacitors",
     "asymmetric_load": "asymmetric loads",
@@ -95,6 +94,7 @@ def grid_from_net(net: Any, name: str, areas: Mapping[int, AreaLabel] | None) ->
             generators=elements.units(unit_tables.tolist(), unit_rows.tolist(), unit_buses.tolist()),
             branches=replace(lines, element=line_tables[lines.row - 1], row=line_rows[lines.row - 1]),
         )
+        grid = replace(grid, links=elements.links(grid), storage=elements.storage(grid.generators)[0])
         inventory = elements.inventory(grid)
         buses, load_mw, generation_mw = elements.left_out(grid)
     if load_mw or generation_mw or np.isin(inventory.idle.bus, buses).any():
@@ -122,7 +122,7 @@ def _check(net: Any, name: str) -> None:
 
 def _prepare(net: Any) -> Integers:
     """Change the net so that the converter takes it as `rundcopp` does. Returns the switches of no impedance."""
-    for table in _LEFT_OUT.keys() & net.keys():
+    for table in {"dcline", *_LEFT_OUT} & net.keys():
         net[table] = net[table].iloc[:0]
     for table in ("poly_cost", "pwl_cost"):
         net[table] = net[table].iloc[:0]

@@ -1,4 +1,4 @@
-"""A TOML file that joins cases with tie-lines and interface limits. docs/grids.md gives the format."""
+"""A TOML file that joins cases with tie-lines, DC lines and interface limits. docs/grids.md gives the format."""
 
 from __future__ import annotations
 
@@ -10,15 +10,16 @@ from typing import Any
 
 from crp.aliases import AreaLabel
 from crp.grid import Grid, Interface, InvalidGrid
-from crp.joining import Tie, join
+from crp.joining import DCTie, Tie, join
 from crp.readers.area_table import AreaNames
-from crp.readers.matpower import require_size
+from crp.readers.matpower_tables import require_size
 
 MAX_TOML_BYTES = 2_000_000
 _DEEPEST, _MOST_AREAS = 100, 1000
 _LONG_KEY = re.compile(rf"(?:\.[^.,=\n]++){{{_DEEPEST}}}")
 _NUMBER, _LABEL = (int, float), (int, str)
 _LIMITS = {"min_mw": _NUMBER, "max_mw": _NUMBER, "limit_mw": _NUMBER}
+_LOSSES_AND_COST = {"loss_mw": _NUMBER, "loss_share": _NUMBER, "linear": _NUMBER}
 _ENDS = {"from_area": _LABEL, "from_bus": (int,), "to_area": _LABEL, "to_bus": (int,)}
 _TYPE_NAMES = {int: "a whole number", float: "a number", str: "text", list: "a list"}
 
@@ -28,6 +29,7 @@ Keys = Mapping[str, tuple[type, ...]]
 _TABLES: dict[str, tuple[Keys, Keys]] = {
     "area": ({"case": (str,)}, {"name": _LABEL, "cost_scale": _NUMBER}),
     "tie": ({**_ENDS, "reactance": _NUMBER}, {**_LIMITS, "shift_deg": _NUMBER, "base_mva": _NUMBER}),
+    "link": (_ENDS, {**_LIMITS, **_LOSSES_AND_COST}),
     "interface": ({"ties": (list,)}, {**_LIMITS, "weights": (list,), "name": (str,)}),
 }
 
@@ -35,7 +37,12 @@ _TABLES: dict[str, tuple[Keys, Keys]] = {
 def parse_system(text: str, name: str, read_part: Callable[[str], Grid]) -> Grid:
     """`read_part` turns an area's `case` into its grid."""
     document = _document(text)
-    _check("the file", document, {"area": (list,)}, {"name": (str,), "tie": (list,), "interface": (list,)})
+    _check(
+        "the file",
+        document,
+        {"area": (list,)},
+        {"name": (str,), "tie": (list,), "link": (list,), "interface": (list,)},
+    )
     for kind, keys in _TABLES.items():
         for number, table in enumerate(document.setdefault(kind, []), start=1):
             _check(f"{kind} {number}", table, *keys)
@@ -51,7 +58,8 @@ def parse_system(text: str, name: str, read_part: Callable[[str], Grid]) -> Grid
         grids[label] = read_once(area["case"]).with_cost_scale(area.get("cost_scale", 1))
     ties = [_tie(table, number, spelt) for number, table in enumerate(document["tie"], start=1)]
     interfaces = [_interface(table, n, len(ties)) for n, table in enumerate(document["interface"], start=1)]
-    return join(grids, ties, interfaces=interfaces, name=document.get("name", name))
+    links = [_link(table, number, spelt) for number, table in enumerate(document["link"], start=1)]
+    return join(grids, [*ties, *links], interfaces=interfaces, name=document.get("name", name))
 
 
 def _document(text: str) -> dict[str, Any]:
@@ -103,8 +111,21 @@ def _limits(place: str, table: dict[str, Any]) -> dict[str, Any]:
 
 def _tie(table: dict[str, Any], number: int, spelt: AreaNames) -> Tie:
     line = {key: table[key] for key in ("reactance", "shift_deg", "base_mva") if key in table}
-    start, end = (spelt(table["from_area"]), table["from_bus"]), (spelt(table["to_area"]), table["to_bus"])
+    start, end = _ends(table, spelt)
     return Tie(start, end, **line, **_limits(f"tie {number}", table))
+
+
+def _link(table: dict[str, Any], number: int, spelt: AreaNames) -> DCTie:
+    line = {key: table[key] for key in _LOSSES_AND_COST if key in table}
+    limits = _limits(f"link {number}", table)
+    if len(limits) < 2:
+        raise InvalidGrid(f"link {number} needs both min_mw and max_mw, or limit_mw")
+    start, end = _ends(table, spelt)
+    return DCTie(start, end, **line, **limits)
+
+
+def _ends(table: dict[str, Any], spelt: AreaNames) -> tuple[tuple[AreaLabel, int], tuple[AreaLabel, int]]:
+    return (spelt(table["from_area"]), table["from_bus"]), (spelt(table["to_area"]), table["to_bus"])
 
 
 def _interface(table: dict[str, Any], number: int, n_ties: int) -> Interface:

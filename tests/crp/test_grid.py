@@ -41,7 +41,7 @@ def test_joined_grids_keep_their_dc_lines_and_stores_and_gain_dc_ties():
     assert joined.links.loss_share.tolist() == [0, 0, 0.1]
     assert joined.storage.bus.tolist() == [11, 21]
     assert joined.interfaces[0].weights == {joined.ties[0]: 2}
-    with pytest.raises(InvalidGrid, match="tie 1 is a DC line"):
+    with pytest.raises(InvalidGrid, match="position 0 is a DC line"):
         crp.join([part, part], ties, interfaces=[Interface(weights={0: 1})])
 
 

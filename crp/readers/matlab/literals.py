@@ -10,7 +10,7 @@ import numpy as np
 from crp.grid import InvalidGrid
 from crp.readers.matlab.statements import CONTINUED, unquoted
 from crp.readers.matlab.values import Matrix, Unsupported, as_matrix
-from crp.readers.matpower import require_size
+from crp.readers.matpower_tables import require_size
 
 _NESTED_ROWS = re.compile(r"\([^()]*[;\n]")
 

@@ -105,13 +105,6 @@ def test_a_series_names_units_by_their_table():
     np.testing.assert_allclose(day.p_mw[:, grid.generators.element == "sgen"].ravel(), [8, 1])
 
 
-def test_a_dc_line_is_warned_of():
-    net = networks.case9()
-    pp.create_dcline(net, 3, 6, 10, 0, 0, 1, 1, max_p_mw=20)
-    with pytest.warns(crp.GridWarning, match="DC lines"):
-        assert len(crp.read_case(net).generators) == 3
-
-
 def test_a_file_cannot_have_a_module_imported(tmp_path, monkeypatch, capsys):
     (tmp_path / "named_by_the_file.py").write_text("class Thing: pass")
     monkeypatch.syspath_prepend(tmp_path)

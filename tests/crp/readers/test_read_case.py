@@ -10,7 +10,7 @@ import crp
 from crp import GridWarning, InvalidGrid
 from crp.baselines.jed import joint_dispatch
 from crp.readers import case as case_module
-from crp.readers import matpower
+from crp.readers import matpower, matpower_tables
 from crp.readers.m_file import parse_case
 from crp.readers.matlab.expressions import evaluate
 from tests.judges.cases import TRIANGLE, TRIANGLE_COST, TRIANGLE_LMP
@@ -259,7 +259,7 @@ def test_any_other_object_is_told_what_is_accepted(source):
 
 
 def test_size_limits(read, monkeypatch):
-    monkeypatch.setattr(matpower, "MAX_BUSES", 2)
+    monkeypatch.setattr(matpower_tables, "MAX_BUSES", 2)
     with pytest.raises(InvalidGrid, match="more than 2 buses"):
         read(TRIANGLE)
     monkeypatch.setattr(case_module, "MAX_FILE_BYTES", 100)
