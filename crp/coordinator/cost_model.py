@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,13 @@ _NEARLY_BALANCED = 1e-5
 _MOST_ENTRIES = 1_500_000
 
 
+class Prices(NamedTuple):
+    """A subgradient of each area's cost, and the multipliers of the limits on θ that balance them."""
+
+    areas: list[Floats]
+    limits: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Feasible:
     """A master optimum. `pressure` holds the multipliers of the regions' rows."""
@@ -34,9 +42,8 @@ class Feasible:
     cost: float
     pieces: tuple[Piece, ...]
     pressure: Floats
-    #: The subgradient that each area's cost needs there for z to be optimal, and the limits' force in θ.
-    prices: list[Floats]
-    limit_force: Floats
+    #: Those under which z would be optimal.
+    prices: Prices
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +53,7 @@ class Bound:
     z: Floats
     value: float
     proved: bool
-    prices: list[Floats]
+    prices: Prices
 
 
 class CostModel:
@@ -142,8 +149,12 @@ class CostModel:
         pressure = found.multipliers[len(self.limits.b) :]
         shares = np.split(pressure, np.cumsum([len(piece.region.b) for piece in pieces])[:-1])
         prices = [p.gradient(u) + share @ p.region.A for (p, u), share in zip(states, shares, strict=True)]
-        on_limits = found.multipliers[: len(self.limits.b)] @ self._theta_limits.A
-        return Feasible(z, cost, tuple(pieces), pressure, prices, on_limits)
+        on_limits = found.multipliers[: len(self.limits.b)]
+        return Feasible(z, cost, tuple(pieces), pressure, Prices(prices, on_limits))
+
+    def balanced(self, prices: Prices) -> Prices:
+        """Prices that balance along z, completed to balance along all of θ."""
+        return prices._replace(areas=self.space.balanced(prices.areas, prices.limits @ self._theta_limits.A))
 
     def is_unbounded(self, pieces: Sequence[Piece], near: Floats) -> bool:
         """Whether the master problem has feasible states, but no cheapest one."""
@@ -198,8 +209,8 @@ class CostModel:
         parts = zip(self.areas, on_planes, on_walls, strict=True)
         prices = [planes @ area.planes.A + walls @ area.walls.A for area, planes, walls in parts]
         value -= self.space.leeway(prices, on_limits @ self._theta_limits.A)
-        prices = self.space.balanced(prices, on_limits @ self._theta_limits.A)
-        return Bound(centre + found.x[:size], value, bool((slope <= TOLERANCES.solver).all()), prices)
+        proved = bool((slope <= TOLERANCES.solver).all())
+        return Bound(centre + found.x[:size], value, proved, self.balanced(Prices(prices, on_limits)))
 
 
 def _stacked(*parts: Rows) -> Rows:

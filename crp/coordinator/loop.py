@@ -38,6 +38,8 @@ class Walk:
     theta : ndarray of shape (p,), or None
         The best feasible state, if one was found.
     cost, lower_bound, gap : float or None
+    limit_prices : ndarray, or None
+        For each limit on θ, what one more unit of it would save. None unless the status is optimal.
     outcomes : tuple
         Each area's result at `theta`. It is empty if there is none.
     history : tuple
@@ -55,6 +57,7 @@ class Walk:
     outcomes: tuple[Any, ...] = field(repr=False)
     history: tuple[Round, ...] = field(repr=False)
     ledger: Ledger = field(repr=False)
+    limit_prices: Floats | None = field(default=None, repr=False)
 
     @property
     def cost(self) -> float | None:
@@ -191,13 +194,15 @@ class Coordinator:
         if prices is not None:
             stop = Stop(Status.OPTIMAL)
         theta = walk.model.space.theta(best.z)
+        states = walk.model.states(best.z)
         settlements = [
-            Settlement(
-                theta, piece.round, None if prices is None else prices[i], walk.model.space.state(i, best.z)
-            )
+            Settlement(theta, piece.round, None if prices is None else prices.areas[i], states[i])
             for i, piece in enumerate(best.pieces)
         ]
-        return self._finished(stop, theta, self._channel.settle(settlements))
+        result = self._finished(stop, theta, self._channel.settle(settlements))
+        if prices is not None and result.status is Status.OPTIMAL:
+            return replace(result, limit_prices=prices.limits)
+        return result
 
     def _without_outcomes(self, stop: Stop) -> Walk:
         return self._finished(stop, None, ())

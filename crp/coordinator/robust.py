@@ -36,7 +36,7 @@ class Robust:
 
     def queries(self, walk: WalkState, z: Floats) -> list[Query]:
         """Each also tries the prices of the last master optimum. If that is optimal, the replies prove it."""
-        prices = self._master.prices if self._master else [None] * len(walk.labels)
+        prices = self._master.prices.areas if self._master else [None] * len(walk.labels)
         return [Query(u, True, price) for u, price in zip(walk.model.states(z), prices, strict=True)]
 
     def next_state(self, walk: WalkState, master: Feasible | None) -> Floats | Stop:

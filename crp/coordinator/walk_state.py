@@ -10,7 +10,7 @@ import numpy as np
 
 from crp.aliases import AreaLabel, Floats
 from crp.coordinator.area_cost import Piece
-from crp.coordinator.cost_model import REACH, Bound, CostModel, Feasible
+from crp.coordinator.cost_model import REACH, Bound, CostModel, Feasible, Prices
 from crp.messages import Query, Reply
 from crp.status import Status, reconciled
 from crp.tolerances import TOLERANCES
@@ -54,19 +54,19 @@ class WalkState:
             return np.inf
         return (self.best.cost - self.proof.value) / max(abs(self.best.cost), 1.0)
 
-    def prices(self) -> list[Floats] | None:
-        """Each area's price, if the gap is closed. A bound clearly above the cost is no proof but an error."""
+    def prices(self) -> Prices | None:
+        """The prices, if the gap is closed. A bound clearly above the cost is no proof but an error."""
         if self.proof is None or self.best is None or self.is_contradictory or self.gap > TOLERANCES.gap:
             return None
         # The bound's prices are always valid, but on a curved cost they err by the square root of the gap.
         # The master problem's are exact, but may be invalid at a kink: the former vouch for the latter.
-        exact = self.model.space.balanced(self.best.prices, self.best.limit_force)
-        proved = np.concatenate(self.proof.prices)
+        exact = self.model.balanced(self.best.prices)
+        proved = np.concatenate(self.proof.prices.areas)
         curved = any(len(piece.reply.curvature) for piece in self.best.pieces)
         blur = _PRICE_BLUR * np.sqrt(abs(self.gap)) * np.linalg.norm(proved)
-        return (
-            exact if curved and np.linalg.norm(np.concatenate(exact) - proved) <= blur else self.proof.prices
-        )
+        if curved and np.linalg.norm(np.concatenate(exact.areas) - proved) <= blur:
+            return exact
+        return self.proof.prices
 
     def learn(self, z: Floats, replies: Sequence[Reply]) -> Feasible | None:
         """Take in one round, and solve its master problem."""

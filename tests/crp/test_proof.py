@@ -160,3 +160,15 @@ def test_a_curvature_of_minus_zero_is_none(method):
     )
     result = crp.dispatch(grid, method=method)
     assert (result.status, result.lower_bound) == ("optimal", pytest.approx(100))
+
+
+def test_a_limits_price_is_what_one_more_mw_of_it_saves():
+    cases = {"west": "case14", "east": "case30"}
+
+    def joined(limit_mw):
+        tie = crp.Tie(("west", 9), ("east", 15), reactance=0.15, min_mw=-limit_mw, max_mw=limit_mw)
+        return crp.coordinate(cases, [tie])
+
+    saving = (joined(1.99).cost - joined(2.01).cost) / 0.02
+    assert saving > 0.1
+    assert sorted(joined(2.0).limit_prices) == pytest.approx([0, saving], abs=1e-3)
