@@ -12,6 +12,7 @@ from mpqp.polyhedra.table import BOUNDARY, FLAT, owners
 from mpqp.problem import integers_of, numbers_of, refuse_integers
 from mpqp.reduction.scaling import column_scales
 from mpqp.search.progress_bar import DelayedBar
+from mpqp.separable import Choice, Optima, Outcome, SeparableSolver
 from mpqp.solution import primal_and_dual
 from mpqp.statement.computed_zeros import without_computed_zeros
 from mpqp.statement.remarks import without_remarks
@@ -21,8 +22,12 @@ from mpqp.warning import warn
 __all__ = [
     "BOUNDARY",
     "FLAT",
+    "Choice",
     "ClosedLoop",
     "DelayedBar",
+    "Optima",
+    "Outcome",
+    "SeparableSolver",
     "UncheckedEngine",
     "column_scales",
     "facet_rows",
