@@ -35,6 +35,8 @@ class Space:
         ]
         seen = np.vstack(self.theta_views)
         metric = np.vstack([seen, np.eye(n_theta)[~seen.any(axis=0)]])
+        # A direction that only the limits see, as of power round a loop of DC lines, needs an axis too.
+        metric = np.pad(metric, ((0, max(n_theta - len(metric), 0)), (0, 0)))
         _, lengths, axes = np.linalg.svd(metric, full_matrices=False)
         lengths[lengths <= TOLERANCES.rank * min(lengths.max(initial=0), _LONGEST_PLAIN)] = 1
         self._theta_per_unit, self._unit_per_theta = axes.T / lengths, lengths[:, None] * axes
