@@ -3,20 +3,32 @@
 θ is a linear function of the boundary buses' angles, measured in MW. Its first entries are susceptance ×
 angle difference on the tie-lines of a spanning forest, which are their flows unless they shift the phase.
 Each further entry is the angle of one tree of that forest times the median tie susceptance. One tree in each
-island has no entry: its first bus is the angle reference.
+island has no entry: its first bus is the angle reference. The last entries are what the DC lines between areas send.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
+from scipy.linalg import block_diag
 
 from crp.aliases import Floats, Integers
 from crp.grid import Grid, InvalidGrid
+from crp.link_table import Links
+from crp.model import limits_of
 from crp.network import STIFF_MW, stiffest_forest, typical_susceptance
+
+
+class BoundaryPrices(NamedTuple):
+    """The worth of one more MW on each tie-line, interface and DC line between areas, and their rent."""
+
+    tie_price: Floats
+    interface_price: Floats
+    link_price: Floats
+    congestion_rent: float
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -31,6 +43,11 @@ class Boundary:
     A: Floats
     b: Floats
     limits: tuple[str, ...]
+    link_per_theta: Floats
+    #: The ties, interfaces and DC lines × the rows of A: +1 for the upper limit of each, and −1 for the lower one.
+    _sides: Floats
+    #: The rows' limits on the flows themselves, which differ from `b` where a tie shifts the phase.
+    _limit_mw: Floats
 
     @property
     def n_theta(self) -> int:
@@ -65,6 +82,36 @@ class Boundary:
         """
         return np.asarray(theta, dtype=float) @ self.flow_per_theta.T + self.flow_offset_mw
 
+    def link_mw(self, theta: ArrayLike) -> Floats:
+        """Convert a boundary state to what the DC lines between areas send, in MW.
+
+        Parameters
+        ----------
+        theta : array_like, shape (p,) or (N, p)
+            The boundary state in MW.
+
+        Returns
+        -------
+        ndarray, shape (DC ties,) or (N, DC ties)
+            In the order of `Grid.link_ties`.
+        """
+        return np.asarray(theta, dtype=float) @ self.link_per_theta.T
+
+    def prices(self, on_limits: Floats) -> BoundaryPrices:
+        """Convert the multipliers of A θ ≤ b to prices.
+
+        Parameters
+        ----------
+        on_limits : ndarray, shape (limits,)
+
+        Returns
+        -------
+        BoundaryPrices
+        """
+        ends = [len(self.flow_per_theta), len(self._sides) - len(self.link_per_theta)]
+        on_ties, on_interfaces, on_links = np.split(np.abs(self._sides @ on_limits), ends)
+        return BoundaryPrices(on_ties, on_interfaces, on_links, float(on_limits @ self._limit_mw))
+
     def __repr__(self) -> str:
         return f"<Boundary: {len(self.buses)} buses, {self.n_theta} parameters, {len(self.b)} limits>"
 
@@ -87,29 +134,45 @@ def boundary_of(grid: Grid) -> Boundary:
 
     flow = ties.susceptance_mw[:, None] * (radians[starts] - radians[stops])
     offset = -ties.susceptance_mw * np.radians(ties.shift_deg)
-    limited, limit_mw, limits = flow_limits(grid, grid.ties)
+    limits = limits_of(grid, grid.ties)
+    limited = limits.rows[:, grid.ties]
+    owners = np.append(grid.ties, len(grid.branches) + np.arange(len(grid.interfaces)))
+    sides = np.equal.outer(owners, limits.owner) * np.where(limits.is_upper, 1.0, -1.0)
+
+    links = grid.links.take(grid.link_ties)
+    link_rows, link_limit_mw, link_limits = _link_limits(links)
+    for_links = ((0, 0), (0, len(links)))
     return Boundary(
-        names=tuple(names),
+        names=(*names, *_link_names(links)),
         buses=buses,
-        radians_per_theta=radians,
-        flow_per_theta=flow,
+        radians_per_theta=np.pad(radians, for_links),
+        flow_per_theta=np.pad(flow, for_links),
         flow_offset_mw=offset,
-        A=limited @ flow,
-        b=limit_mw - limited @ offset,
-        limits=limits,
+        link_per_theta=np.eye(len(links), len(names) + len(links), len(names)),
+        A=block_diag(limited @ flow, link_rows),
+        b=np.append(limits.mw - limited @ offset, link_limit_mw),
+        limits=limits.names(grid) + link_limits,
+        _sides=block_diag(sides, link_rows.T),
+        _limit_mw=np.append(limits.mw, link_limit_mw),
     )
 
 
-def flow_limits(grid: Grid, branches: Integers) -> tuple[sparse.csr_array, Floats, tuple[str, ...]]:
-    """The finite limits on these branches and on the interfaces, as W @ flows ≤ MW, with their names."""
-    lower, upper = (limit[branches] for limit in grid.branches.flow_range_mw)
-    weights = sparse.vstack([sparse.eye_array(len(branches)), grid.interface_weights[:, branches]])
-    limit_mw = np.r_[upper, [i.max_mw for i in grid.interfaces], -lower, [-i.min_mw for i in grid.interfaces]]
-    limited = [*map(grid.branches.describe, branches), *(f"interface {i.name!r}" for i in grid.interfaces)]
-    names = [f"the {side} limit of {name}" for side in ("upper", "lower") for name in limited]
+def _link_limits(links: Links) -> tuple[Floats, Floats, tuple[str, ...]]:
+    """The finite limits on what these DC lines send, as rows @ sent ≤ MW, with their names."""
+    rows = np.vstack([np.eye(len(links)), -np.eye(len(links))])
+    limit_mw = np.append(links.max_mw, -links.min_mw)
+    names = [
+        f"the {side} limit of {links.describe(k)}" for side in ("upper", "lower") for k in range(len(links))
+    ]
     finite = np.flatnonzero(np.isfinite(limit_mw))
-    signed = sparse.csr_array(sparse.vstack([weights, -weights]))
-    return signed[finite], limit_mw[finite], tuple(names[k] for k in finite)
+    return rows[finite], limit_mw[finite], tuple(names[k] for k in finite)
+
+
+def _link_names(links: Links) -> list[str]:
+    """Parallel lines are told apart by a count."""
+    names = [f"DC line {start}–{stop}" for start, stop in zip(links.from_bus, links.to_bus, strict=True)]
+    counts = [names[: k + 1].count(name) for k, name in enumerate(names)]
+    return [name if count == 1 else f"{name} ({count})" for name, count in zip(names, counts, strict=True)]
 
 
 def _coordinates(

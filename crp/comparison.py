@@ -10,6 +10,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from crp.aliases import AreaLabel
+from crp.baselines.run import beyond_the_baselines
 from crp.dispatching import dispatch
 from crp.display import number, table
 from crp.grid import Grid
@@ -58,10 +59,13 @@ class Comparison:
     inequalities : tuple
         For each `area`, the rows of its first region `before` and `after` the redundant ones are removed. It is
         empty unless a run of CRP got that far.
+    left_out : str
+        Which of the default methods did not run, and why.
     """
 
     runs: tuple[Run, ...]
     inequalities: tuple[RegionSize, ...]
+    left_out: str = ""
 
     @property
     def results(self) -> dict[str, Dispatch]:
@@ -128,7 +132,8 @@ class Comparison:
         return header, [(size.area, size.before, size.after) for size in self.inequalities]
 
     def _notes(self) -> list[str]:
-        return [f"{run.label}: {run.result.message}" for run in self.runs if not run.result.solved]
+        notes = [f"{run.label}: {run.result.message}" for run in self.runs if not run.result.solved]
+        return [*notes, self.left_out] if self.left_out else notes
 
     def methods_table(self) -> str:
         """Lay out the methods as the paper's Tables I to III do.
@@ -161,16 +166,25 @@ class Comparison:
 
 
 @known_keywords()
-def compare(grid: Grid, *, methods: Iterable[str] | None = None, max_rounds: int | None = None) -> Comparison:
+def compare(
+    grid: Grid,
+    *,
+    methods: Iterable[str] | None = None,
+    max_rounds: int | None = None,
+    shed_price: float | None = None,
+) -> Comparison:
     """Dispatch a grid by several methods, as the paper's tables do.
 
     Parameters
     ----------
     grid : Grid
     methods : iterable of str, optional
-        Some of "lr", "med", "published" and "crp", by default all. Joint dispatch always runs, as the reference.
+        Some of "lr", "med", "published" and "crp", by default all. Joint dispatch always runs, as the reference. LR and
+        MED take neither DC lines nor a `shed_price`, and are then left out of the default.
     max_rounds : int, optional
         Replaces each method's own limit.
+    shed_price : float, optional
+        The price in $/MWh at which load may go unserved. By default none may.
 
     Returns
     -------
@@ -187,19 +201,25 @@ def compare(grid: Grid, *, methods: Iterable[str] | None = None, max_rounds: int
     names = list(CONTENDERS if methods is None else dict.fromkeys(["jed", *methods]))
     if unknown := [name for name in names if name not in CONTENDERS]:
         raise ValueError(f"there is no method {unknown[0]!r}: choose from {', '.join(CONTENDERS)}")
+    left_out = ""
+    if methods is None and (feature := beyond_the_baselines(grid, shed_price)):
+        names = [name for name in names if name not in ("lr", "med")]
+        left_out = f"LR and MED are left out, since they take no {feature}"
     runs = []
     for name in names:
         label, options = CONTENDERS[name]
         dispatch(six_bus(), **options)  # so that loading a solver is not timed
         started = time.perf_counter()
-        result = dispatch(grid, **options, max_rounds=None if name == "jed" else max_rounds)
+        limit = None if name == "jed" else max_rounds
+        result = dispatch(grid, **options, max_rounds=limit, shed_price=shed_price)
         runs.append(Run(label, result, time.perf_counter() - started))
-    return Comparison(tuple(runs), _region_sizes(grid, runs))
+    return Comparison(tuple(runs), _region_sizes(grid, runs), left_out)
 
 
 def _region_sizes(grid: Grid, runs: list[Run]) -> tuple[RegionSize, ...]:
     for run in reversed(runs):
         if run.result.history and (regions := run.result.history[0].regions):
-            before = {part.label: part.n_inequalities for part in split(grid).parts}
+            parts = split(grid, shed_price=run.result.shed_price).parts
+            before = {part.label: part.n_inequalities for part in parts}
             return tuple(RegionSize(region.area, before[region.area], len(region.b)) for region in regions)
     return ()

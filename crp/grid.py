@@ -277,21 +277,53 @@ class Grid:
         """`network` with the anchor buses' angles given."""
         return self.network(self.anchor_position)
 
-    def injection_mw(self, p_mw: Floats) -> Floats:
-        """Compute generation less demand at each bus, in MW.
+    def injection_mw(
+        self,
+        p_mw: Floats,
+        *,
+        link_mw: Floats | None = None,
+        shed_mw: Floats | None = None,
+        storage_mw: Floats | None = None,
+    ) -> Floats:
+        """Compute what each bus puts into its branches, in MW.
 
         Parameters
         ----------
         p_mw : ndarray, shape (generators,)
             The units' outputs.
+        link_mw : ndarray, shape (links,), optional
+            What the DC lines send. A grid that has any needs it.
+        shed_mw : ndarray, shape (buses,), optional
+            The unserved load.
+        storage_mw : ndarray, shape (stores,), optional
+            What the stores give, less what they take.
 
         Returns
         -------
         ndarray, shape (buses,)
         """
-        return np.bincount(self.generator_position, p_mw, minlength=len(self.buses)) - self.buses.demand_mw
+        count = len(self.buses)
+        net_mw = np.bincount(self.generator_position, p_mw, count) - self.buses.demand_mw
+        if len(self.links):
+            if link_mw is None:
+                raise ValueError(f"{self.name} has DC lines, so its balances need link_mw: what each sends")
+            net_mw -= np.bincount(self.link_from_position, link_mw, count)
+            net_mw += np.bincount(self.link_to_position, self.links.received_mw(link_mw), count)
+        if shed_mw is not None:
+            net_mw += shed_mw
+        if storage_mw is not None:
+            net_mw += np.bincount(self.storage_position, storage_mw, count)
+        return net_mw
 
-    def flows_mw(self, angle_deg: Floats, p_mw: Floats | None = None) -> Floats:
+    def flows_mw(
+        self,
+        angle_deg: Floats,
+        p_mw: Floats | None = None,
+        *,
+        link_mw: Floats | None = None,
+        shed_mw: Floats | None = None,
+        storage_mw: Floats | None = None,
+    ) -> Floats:
         """Compute the branch flows in MW from the bus angles.
 
         Parameters
@@ -300,6 +332,8 @@ class Grid:
         p_mw : ndarray, shape (generators,), optional
             Angles tell little of the flow on a branch with a reactance below 1e-5, and nothing if it has none. With the
             units' outputs, such flows come from the balances. Without them, those of zero reactances are NaN.
+        link_mw, shed_mw, storage_mw : ndarray, optional
+            As for `injection_mw`.
 
         Returns
         -------
@@ -313,10 +347,19 @@ class Grid:
         if p_mw is None or not stiff.any():
             return np.where(susceptance >= NO_REACTANCE_MW, np.nan, flows)
         flows[stiff] = 0.0
-        flows[stiff] = self.anchored_network.stiff_flows(self.injection_mw(p_mw) - self.incidence.T @ flows)
+        net_mw = self.injection_mw(p_mw, link_mw=link_mw, shed_mw=shed_mw, storage_mw=storage_mw)
+        flows[stiff] = self.anchored_network.stiff_flows(net_mw - self.incidence.T @ flows)
         return flows
 
-    def violation_mw(self, p_mw: Floats, angle_deg: Floats) -> float:
+    def violation_mw(
+        self,
+        p_mw: Floats,
+        angle_deg: Floats,
+        *,
+        link_mw: Floats | None = None,
+        shed_mw: Floats | None = None,
+        storage_mw: Floats | None = None,
+    ) -> float:
         """Find the most by which a dispatch misses a bus balance or a limit, in MW.
 
         Parameters
@@ -324,23 +367,32 @@ class Grid:
         p_mw : ndarray, shape (generators,)
             The units' outputs.
         angle_deg : ndarray, shape (buses,)
+        link_mw, shed_mw, storage_mw : ndarray, optional
+            As for `injection_mw`.
 
         Returns
         -------
         float
         """
-        flows, lines = self.flows_mw(angle_deg, p_mw), self.branches
+        others = {"link_mw": link_mw, "shed_mw": shed_mw, "storage_mw": storage_mw}
+        flows, lines = self.flows_mw(angle_deg, p_mw, **others), self.branches
         # On a stiff branch, an angle that does not fit the flow counts as it would on a typical one.
         misfit = np.radians(self.incidence @ angle_deg - lines.shift_deg) - flows / lines.susceptance_mw
         flow_min, flow_max = self.branches.flow_range_mw
         across = self.interface_weights @ flows
         misses = [
-            np.abs(self.injection_mw(p_mw) - self.incidence.T @ flows),
+            np.abs(self.injection_mw(p_mw, **others) - self.incidence.T @ flows),
             np.abs(misfit) * typical_susceptance(lines.susceptance_mw),
             np.maximum(self.generators.p_min_mw - p_mw, p_mw - self.generators.p_max_mw),
             np.maximum(flow_min - flows, flows - flow_max),
             [max(i.min_mw - flow, flow - i.max_mw) for i, flow in zip(self.interfaces, across, strict=True)],
         ]
+        if link_mw is not None:
+            misses.append(np.maximum(self.links.min_mw - link_mw, link_mw - self.links.max_mw))
+        if shed_mw is not None:
+            misses.append(np.maximum(-shed_mw, shed_mw - np.maximum(self.buses.demand_mw, 0.0)))
+        if storage_mw is not None:
+            misses.append(np.abs(storage_mw) - self.storage.p_max_mw)
         return float(np.concatenate(misses).max())
 
     def with_areas(self, areas: Mapping[int, AreaLabel]) -> Grid:

@@ -13,6 +13,7 @@ from crp.channel.ledger import Ledger
 from crp.display import number, records_html
 from crp.grid import Grid
 from crp.history import Round
+from crp.model import energy_part
 from crp.status import Status, relative_gap
 from mpqp.forks import cached_property
 from mpqp.internal import html_text
@@ -34,6 +35,25 @@ class BranchFlow:
     flow_mw: float
     row: int
     element: str = ""
+    branch_price: float = nan
+
+
+@dataclass(frozen=True)
+class LinkFlow:
+    from_bus: int
+    to_bus: int
+    link_mw: float
+    received_mw: float
+    link_price: float
+    row: int
+    element: str = ""
+
+
+@dataclass(frozen=True)
+class InterfaceFlow:
+    name: str
+    flow_mw: float
+    interface_price: float
 
 
 @dataclass(frozen=True)
@@ -42,6 +62,9 @@ class BusState:
     area: AreaLabel
     angle_deg: float
     lmp: float
+    lmp_energy: float = nan
+    lmp_congestion: float = nan
+    shed_mw: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -51,6 +74,7 @@ class AreaTotal:
     generation_mw: float
     demand_mw: float
     net_export_mw: float
+    shed_mw: float = 0.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -66,12 +90,24 @@ class Dispatch:
     message : str
         Why it is not optimal, if it is not.
     cost, lower_bound : float or None
-        In $/h. There is a bound only if one was proved.
+        In $/h, for the units, the DC lines and the unserved load. There is a bound only if one was proved.
     p_mw : ndarray, shape (generators,)
         The outputs in MW, by the rows of `grid.generators`.
     angle_deg, lmp : ndarray, shape (buses,)
         The voltage angles in degrees, and the locational marginal prices: the cost in $/MWh of more demand at a bus.
-    generators, buses, flows, tie_lines, areas : tuple
+    lmp_energy, lmp_congestion : ndarray, shape (buses,)
+        The two parts of `lmp`: the price at the island's reference bus, and what the limits that bind add to it.
+    link_mw : ndarray, shape (links,)
+        What each DC line takes from its first bus.
+    shed_mw : ndarray, shape (buses,)
+        The load that goes unserved, at `shed_price`. Without that option it is zero.
+    shed_price : float or None
+    branch_price, interface_price, link_price : ndarray
+        By the rows of `grid.branches`, `grid.interfaces` and `grid.links`: what one more MW of the limit that binds
+        would save, in $/MWh. It is zero where none binds.
+    congestion_rent : float or None
+        The sum of those prices times their limits, in $/h.
+    generators, buses, flows, tie_lines, links, interfaces, areas : tuple
         The same as records, under the case's own bus numbers.
     theta : ndarray or None
         CRP's final boundary state, in MW.
@@ -97,9 +133,31 @@ class Dispatch:
     p_mw: Floats | None = field(default=None, repr=False)
     angle_deg: Floats | None = field(default=None, repr=False)
     lmp: Floats | None = field(default=None, repr=False)
+    link_mw: Floats | None = field(default=None, repr=False)
+    shed_mw: Floats | None = field(default=None, repr=False)
+    shed_price: float | None = None
+    branch_price: Floats | None = field(default=None, repr=False)
+    interface_price: Floats | None = field(default=None, repr=False)
+    link_price: Floats | None = field(default=None, repr=False)
+    congestion_rent: float | None = None
     theta: Floats | None = field(default=None, repr=False)
     history: tuple[Round, ...] = field(default=(), repr=False)
     ledger: Ledger | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        """Where there is a dispatch, every array is there. A price that is not known is NaN."""
+        if self.p_mw is None:
+            return
+        grid = self.grid
+        absent = {
+            "link_mw": np.full(len(grid.links), nan),
+            "shed_mw": np.zeros(len(grid.buses)),
+            "lmp": np.full(len(grid.buses), nan),
+            "branch_price": np.full(len(grid.branches), nan),
+            "interface_price": np.full(len(grid.interfaces), nan),
+            "link_price": np.full(len(grid.links), nan),
+        }
+        vars(self).update({name: array for name, array in absent.items() if getattr(self, name) is None})
 
     @property
     def solved(self) -> bool:
@@ -108,8 +166,20 @@ class Dispatch:
 
     @cached_property
     def cost(self) -> float | None:
-        """The units' total cost in $/h."""
-        return None if self.p_mw is None else float(self.grid.generators.cost(self.p_mw).sum())
+        """The total cost in $/h."""
+        if self.p_mw is None or self.link_mw is None or self.shed_mw is None:
+            return None
+        return total_cost(self.grid, self.p_mw, self.link_mw, self.shed_mw, self.shed_price)
+
+    @cached_property
+    def lmp_energy(self) -> Floats | None:
+        """For each bus, the LMP at its island's reference bus."""
+        return None if self.lmp is None else energy_part(self.grid, self.lmp)
+
+    @cached_property
+    def lmp_congestion(self) -> Floats | None:
+        """The rest of each LMP."""
+        return None if self.lmp is None else self.lmp - energy_part(self.grid, self.lmp)
 
     @property
     def gap(self) -> float | None:
@@ -126,7 +196,7 @@ class Dispatch:
 
     @cached_property
     def flows(self) -> tuple[BranchFlow, ...]:
-        """Each branch's `from_bus`, `to_bus`, `flow_mw`, `row` and `element`."""
+        """Each branch's `from_bus`, `to_bus`, `flow_mw`, `row`, `element` and `branch_price`."""
         if self.angle_deg is None:
             return ()
         lines = self.grid.branches
@@ -134,10 +204,31 @@ class Dispatch:
             BranchFlow,
             lines.from_bus,
             lines.to_bus,
-            self.grid.flows_mw(self.angle_deg, self.p_mw),
+            self.grid.flows_mw(self.angle_deg, self.p_mw, link_mw=self.link_mw, shed_mw=self.shed_mw),
             lines.row,
             lines.element,
+            self.branch_price,
         )
+
+    @cached_property
+    def links(self) -> tuple[LinkFlow, ...]:
+        """Each DC line's `from_bus`, `to_bus`, `link_mw`, `received_mw`, `link_price`, `row` and `element`."""
+        if self.link_mw is None:
+            return ()
+        links = self.grid.links
+        flows = self.link_mw, links.received_mw(self.link_mw)
+        return _records(
+            LinkFlow, links.from_bus, links.to_bus, *flows, self.link_price, links.row, links.element
+        )
+
+    @cached_property
+    def interfaces(self) -> tuple[InterfaceFlow, ...]:
+        """Each interface's `name`, `flow_mw` and `interface_price`."""
+        if not (self.grid.interfaces and self.flows):
+            return ()
+        names = np.array([interface.name for interface in self.grid.interfaces])
+        flows = self.grid.interface_weights @ np.array([branch.flow_mw for branch in self.flows])
+        return _records(InterfaceFlow, names, flows, self.interface_price)
 
     @property
     def tie_lines(self) -> tuple[BranchFlow, ...]:
@@ -146,24 +237,37 @@ class Dispatch:
 
     @cached_property
     def buses(self) -> tuple[BusState, ...]:
-        """Each `bus` with its `area`, `angle_deg` and `lmp`."""
+        """Each `bus` with its `area`, `angle_deg`, `lmp`, `lmp_energy`, `lmp_congestion` and `shed_mw`."""
         if self.angle_deg is None:
             return ()
         buses = self.grid.buses
-        lmp = np.full(len(buses), nan) if self.lmp is None else self.lmp
-        return _records(BusState, buses.number, buses.area, self.angle_deg, lmp)
+        prices = self.lmp, self.lmp_energy, self.lmp_congestion
+        return _records(BusState, buses.number, buses.area, self.angle_deg, *prices, self.shed_mw)
 
     @cached_property
     def areas(self) -> tuple[AreaTotal, ...]:
-        """Each `area` with its `cost`, `generation_mw`, `demand_mw` and `net_export_mw`."""
-        if self.p_mw is None:
+        """Each `area` with its `cost`, `generation_mw`, `demand_mw`, `net_export_mw` and `shed_mw`.
+
+        A DC line's cost falls to the area of its first bus. What a line inside an area loses is no export.
+        """
+        if self.p_mw is None or self.link_mw is None or self.shed_mw is None:
             return ()
-        labels, of_bus = np.unique(self.grid.buses.area, return_inverse=True)
-        of_unit = of_bus[self.grid.generator_position]
-        cost = np.bincount(of_unit, self.grid.generators.cost(self.p_mw), len(labels))
-        generation = np.bincount(of_unit, self.p_mw, len(labels))
-        demand = np.bincount(of_bus, self.grid.buses.demand_mw)
-        return _records(AreaTotal, labels, cost, generation, demand, generation - demand)
+        grid = self.grid
+        labels, of_bus = np.unique(grid.buses.area, return_inverse=True)
+
+        def total(position: Any, amounts: Floats) -> Floats:
+            return np.bincount(of_bus[position], amounts, len(labels)).astype(float)
+
+        generation = total(grid.generator_position, self.p_mw)
+        demand = total(slice(None), grid.buses.demand_mw)
+        shed = total(slice(None), self.shed_mw)
+        lost_mw = self.link_mw - grid.links.received_mw(self.link_mw)
+        lost_mw[grid.link_ties] = 0.0
+        export = generation + shed - demand - total(grid.link_from_position, lost_mw)
+        cost = total(grid.generator_position, grid.generators.cost(self.p_mw))
+        cost += total(grid.link_from_position, grid.links.linear * self.link_mw)
+        cost += (self.shed_price or 0.0) * shed
+        return _records(AreaTotal, labels, cost, generation, demand, export, shed)
 
     def _repr_html_(self) -> str:
         facts = [str(self.status)]
@@ -171,6 +275,8 @@ class Dispatch:
             facts.append(f"cost {number(self.cost)} $/h")
         if self.lower_bound is not None:
             facts.append(f"lower bound {number(self.lower_bound)} $/h")
+        if self.shed_price is not None and self.shed_mw is not None:
+            facts.append(f"unserved {number(self.shed_mw.sum())} MW")
         if self.ledger is not None:
             facts.append(f"rounds {self.rounds}, floats exchanged {self.floats_exchanged:,}")
         title = f"{self.grid.name} by {self.method.upper()}"
@@ -181,6 +287,7 @@ class Dispatch:
             records_html(["area", "cost ($/h)", "generation (MW)", "demand (MW)", "export (MW)"], self.areas)
         )
         parts.append(records_html(["tie-line from bus", "to bus", "flow (MW)"], self.tie_lines))
+        parts.append(records_html(["DC line from bus", "to bus", "sent (MW)", "received (MW)"], self.links))
         if units := records_html(["bus", "area", "output (MW)"], self.generators):
             parts.append(f"<details><summary>Generators</summary>{units}</details>")
         return "".join(parts)
@@ -197,14 +304,29 @@ class Dispatch:
         dict
             What `crp dispatch --json` prints. A value that is unknown or not finite is None.
         """
-        scalars = ("method", "message", "cost", "lower_bound", "gap", "rounds", "floats_exchanged")
+        scalars: tuple[str, ...] = (
+            "method",
+            "message",
+            "cost",
+            "lower_bound",
+            "gap",
+            "rounds",
+            "floats_exchanged",
+        )
+        scalars += ("shed_price", "congestion_rent")
         data = {"case": self.grid.name, "status": self.status.value}
         data |= _finite({name: getattr(self, name) for name in scalars})
-        tables = ("areas", "generators", "tie_lines", "buses", "flows")
+        tables = ("areas", "generators", "tie_lines", "buses", "flows", "links", "interfaces")
         return data | {name: [_finite(asdict(record)) for record in getattr(self, name)] for name in tables}
 
 
-def _records(kind: type, *columns: np.ndarray) -> tuple[Any, ...]:
+def total_cost(grid: Grid, p_mw: Floats, link_mw: Floats, shed_mw: Floats, shed_price: float | None) -> float:
+    """In $/h, from the grid's own tables."""
+    of_units = grid.generators.cost(p_mw).sum()
+    return float(of_units + grid.links.linear @ link_mw + (shed_price or 0.0) * shed_mw.sum())
+
+
+def _records(kind: type, *columns: Any) -> tuple[Any, ...]:
     return tuple(map(kind, *(column.tolist() for column in columns)))
 
 

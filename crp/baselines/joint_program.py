@@ -1,7 +1,7 @@
 """The whole grid as one sparse QP, with nothing eliminated.
 
-    variables   blocks of output x, branch flows f, bus angles θ
-    balance     generation − Aᵀf = demand          its prices are the LMPs; A is the incidence matrix
+    variables   injections x (cost blocks, DC lines, unserved load), branch flows f, bus angles θ
+    balance     injection − Aᵀf = demand           its prices are the LMPs; A is the incidence matrix
     Ohm's law   f / b − Aθ = −shift
     interfaces  min ≤ W f ≤ max
 
@@ -12,38 +12,40 @@ of stiff branches, where only those small entries would be left, the law is writ
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
-from crp.aliases import Floats
+from crp.aliases import Floats, Integers
 from crp.grid import Grid
+from crp.model import Injections, injections_of
 from crp.network import typical_susceptance
 from crp.solvers.sparse import Program
 from crp.tolerances import TOLERANCES
 
 
-def joint_program(grid: Grid) -> Program:
+def joint_program(grid: Grid, injections: Injections | None = None) -> Program:
     """The QP above. Its angles are in units of `angle_unit_rad(grid)`, and zero at the anchor buses."""
-    blocks, lines = grid.generators.blocks, grid.branches
-    count, buses = len(blocks.generator), len(grid.buses)
-    at_bus = (grid.generator_position[blocks.generator], np.arange(count))
-    generation = sparse.csr_array((np.ones(count), at_bus), shape=(buses, count))
-    (in_flows, in_angles, side), (lower, upper) = _ohms_law(grid, angle_unit_rad(grid)), output_ranges(grid)
+    injections = injections_of(grid) if injections is None else injections
+    lines, buses = grid.branches, len(grid.buses)
+    in_flows, in_angles, side = _ohms_law(grid, angle_unit_rad(grid))
+    lower, upper = _ranges(injections)
     matrix = sparse.block_array(
         [
-            [generation, -grid.incidence.T, None],
+            [injections.matrix, -grid.incidence.T, None],
             [None, in_flows, in_angles],
             [None, grid.interface_weights, None],
         ],
         format="csr",
     )
-    fixed = np.r_[grid.buses.demand_mw, side]
+    fixed = np.r_[grid.buses.demand_mw - injections.fixed_mw, side]
     angle_range = np.full(buses, np.inf)
     angle_range[grid.anchor_position] = 0.0
     free_of_cost = np.zeros(len(lines) + buses)
     return Program(
-        quadratic=np.r_[blocks.quadratic, free_of_cost],
-        linear=np.r_[blocks.linear, free_of_cost],
+        quadratic=np.r_[injections.quadratic, free_of_cost],
+        linear=np.r_[injections.linear, free_of_cost],
         matrix=matrix,
         row_lower=np.r_[fixed, [interface.min_mw for interface in grid.interfaces]],
         row_upper=np.r_[fixed, [interface.max_mw for interface in grid.interfaces]],
@@ -57,25 +59,47 @@ def angle_unit_rad(grid: Grid) -> float:
     return 1.0 / typical_susceptance(grid.branches.susceptance_mw)
 
 
-def output_ranges(grid: Grid) -> tuple[Floats, Floats]:
-    """The blocks' limits. An absent or remote one gives way to what its island's balance implies, and a little more."""
-    blocks, islands = grid.generators.blocks, len(grid.anchor_position)
-    island, demand = (
-        grid.island[grid.generator_position[blocks.generator]],
-        np.bincount(grid.island, grid.buses.demand_mw).astype(float),
+def without_remote_limits(program: Program) -> Program:
+    """An interior-point method measures everything against the largest of them."""
+    limits = {key: getattr(program, key) for key in ("lower", "upper", "row_lower", "row_upper")}
+    return replace(
+        program,
+        **{
+            key: np.where(np.abs(each) < TOLERANCES.remote, each, np.copysign(np.inf, each))
+            for key, each in limits.items()
+        },
     )
 
-    def upper_limits(lower: Floats, upper: Floats, demand: Floats) -> Floats:
-        is_open = lower <= -TOLERANCES.remote
-        known = np.where(is_open, 0.0, lower)
-        implied = (demand - np.bincount(island, known, islands))[island] + known
-        alone = np.bincount(island, is_open, islands)[island] == is_open
-        return np.where(
-            alone & (upper >= TOLERANCES.remote), np.minimum(upper, implied + 1 + np.abs(implied)), upper
-        )
 
-    return -upper_limits(-blocks.upper, -blocks.lower, -demand), upper_limits(
-        blocks.lower, blocks.upper, demand
+def by_island(injections: Injections) -> tuple[sparse.coo_array, Floats]:
+    """The islands' balances, as shares @ x = MW. A DC line without loss inside one island has no share."""
+    grid, entries = injections.grid, injections.matrix.tocoo()
+    shape = len(grid.anchor_position), len(injections)
+    shares = sparse.coo_array((entries.data, (grid.island[entries.row], entries.col)), shape=shape)
+    shares.sum_duplicates()
+    shares.eliminate_zeros()
+    return shares, np.bincount(grid.island, grid.buses.demand_mw - injections.fixed_mw).astype(float)
+
+
+def _ranges(injections: Injections) -> tuple[Floats, Floats]:
+    """A block's absent or remote limit gives way to what its island's balance implies, and a little more."""
+    shares, demand = by_island(injections)
+    least, most = np.sort(shares.data * np.array([injections.lower, injections.upper])[:, shares.col], axis=0)
+    lower, upper = injections.lower.copy(), injections.upper.copy()
+    is_block = shares.col < injections.blocks.stop
+    upper[shares.col[is_block]] = _upper_limits(shares.row, least, most, demand)[is_block]
+    lower[shares.col[is_block]] = -_upper_limits(shares.row, -most, -least, -demand)[is_block]
+    return lower, upper
+
+
+def _upper_limits(island: Integers, lower: Floats, upper: Floats, demand: Floats) -> Floats:
+    """Of terms that add up to their island's demand."""
+    is_open = lower <= -TOLERANCES.remote
+    known = np.where(is_open, 0.0, lower)
+    implied = (demand - np.bincount(island, known, len(demand)))[island] + known
+    alone = np.bincount(island, is_open, len(demand))[island] == is_open
+    return np.where(
+        alone & (upper >= TOLERANCES.remote), np.minimum(upper, implied + 1 + np.abs(implied)), upper
     )
 
 

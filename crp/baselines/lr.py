@@ -25,6 +25,7 @@ from crp.baselines.run import Agreement, BaselineFailure, run_baseline
 from crp.channel.ledger import COORDINATOR, Ledger
 from crp.grid import Generators, Grid
 from crp.history import Round
+from crp.model import injections_of, lmp_of
 from crp.network import STIFF_MW, typical_susceptance
 from crp.result import Dispatch
 from crp.solvers.sparse import Program, solve_interior, solve_vertex
@@ -202,11 +203,13 @@ class _Bundle:
         return self.mismatch_mw <= tolerance and self.predicted <= tolerance * price
 
 
-def lagrangian_relaxation(grid: Grid, *, max_rounds: int = 500, tolerance: float = 0.01) -> Dispatch:
+def lagrangian_relaxation(
+    grid: Grid, *, max_rounds: int = 500, tolerance: float = 0.01, shed_price: float | None = None
+) -> Dispatch:
     """Run until the areas agree on the ties within `tolerance` MW. The dispatch balances to that accuracy."""
     if not (max_rounds >= 1 and tolerance > 0):
         raise ValueError(f"max_rounds and tolerance must be positive, not {max_rounds} and {tolerance}")
-    return run_baseline(grid, "lr", partial(_iterate, grid, tolerance, max_rounds))
+    return run_baseline(grid, "lr", shed_price, partial(_iterate, grid, tolerance, max_rounds))
 
 
 def _iterate(
@@ -249,4 +252,6 @@ def _mean_dispatch(grid: Grid, areas: list[_Area], bundle: _Bundle, ledger: Ledg
         p_mw[own[grid.generator_position]] = area.outputs(x)
         angle[own] = x[-len(area.own.buses) :] * angle_unit_rad(area.grid) + level[area.own.island]
         lmp[own] = area.lmps[bundle.centre_round - 1]
-    return Agreement(p_mw, np.degrees(angle), lmp, f"the areas agree within {bundle.mismatch_mw:.2g} MW")
+    # The areas' prices agree only roughly, so no one set of the limits' multipliers stands behind them.
+    prices = {"lmp": lmp_of(injections_of(grid), lmp, grid.buses.demand_mw)}
+    return Agreement(p_mw, np.degrees(angle), prices, f"the areas agree within {bundle.mismatch_mw:.2g} MW")

@@ -20,11 +20,12 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from crp.aliases import AreaLabel, Floats, Integers
-from crp.baselines.jed import slack_mw
+from crp.baselines.joint_proof import slack_mw
 from crp.baselines.run import Agreement, BaselineFailure, run_baseline
 from crp.channel.ledger import Ledger
 from crp.grid import Grid
 from crp.history import Round
+from crp.model import NetworkModel, Prices, flow_ranges, injections_of, prices_of
 from crp.result import Dispatch
 from crp.solvers.sparse import BASIC, Answer, Program, solve_vertex
 from crp.status import Status
@@ -61,55 +62,54 @@ def linearised(grid: Grid, blocks: int) -> Grid:
     return replace(grid, generators=replace(units, quadratic=0 * least, constant=constant, curve=curves))
 
 
-class _Network:
+class _Rows:
     """The LP's rows as functions of the blocks' outputs: island balances, branch flows, then interfaces."""
 
     def __init__(self, grid: Grid) -> None:
-        self.grid, lines, buses = grid, grid.branches, len(grid.buses)
+        self.grid = grid
+        self.model = NetworkModel(grid, injections_of(grid))
         self.position = grid.generator_position[grid.generators.blocks.generator]
         self.islands = len(grid.anchor_position)
-        self.sums = sparse.csr_array((np.ones(buses), (grid.island, np.arange(buses))))
-        no_flow = sparse.csr_array((self.islands, len(lines)))
-        self.by_flow = sparse.vstack(
-            [no_flow, sparse.eye_array(len(lines)), grid.interface_weights], format="csr"
-        )
-        self.equations = grid.anchored_network
-        balanced, (least, most) = np.zeros(self.islands), lines.flow_range_mw
-        self.lower = np.r_[balanced, least, [interface.min_mw for interface in grid.interfaces]]
-        self.upper = np.r_[balanced, most, [interface.max_mw for interface in grid.interfaces]]
+        self._across, least, most = flow_ranges(grid)
+        self.lower = np.append(np.zeros(self.islands), least)
+        self.upper = np.append(np.zeros(self.islands), most)
         # A limit is watched by the area in which its branch, or its first tie, starts.
         first_ties = np.array([min(interface.weights) for interface in grid.interfaces], dtype=int)
         self.owner = grid.buses.area[
             np.r_[grid.anchor_position, grid.from_position, grid.from_position[first_ties]]
         ]
 
-    def injection(self, x: Floats) -> Floats:
-        return np.bincount(self.position, x, len(self.grid.buses)) - self.grid.buses.demand_mw
-
-    def angle_deg(self, x: Floats) -> Floats:
-        return np.degrees(self.equations.power_flow(self.injection(x))[1])
+    def net_mw(self, x: Floats) -> Floats:
+        return self.model.injections.net_mw(x, self.grid.buses.demand_mw)
 
     def values(self, x: Floats) -> Floats:
-        values = self.by_flow @ self.equations.power_flow(self.injection(x))[0]
-        values[: self.islands] = self.sums @ self.injection(x)
-        return values
+        net_mw = self.net_mw(x)
+        return np.append(self.model.islands @ net_mw, self._across @ self.model.flows_mw(net_mw))
 
     def shift_factors(self, rows: Integers) -> Floats:
         """Rows × buses. `rows` starts with every balance."""
-        factors = self.equations.sensitivities((self.by_flow[rows] @ self.equations.flows).toarray().T).T
-        factors[: self.islands] = self.sums.toarray()
-        return factors
+        limited = self._across[rows[self.islands :] - self.islands]
+        return np.vstack([self.model.islands.toarray(), self.model.shift_factors_of(limited)])
+
+    def prices(self, on_rows: Floats) -> Prices:
+        """From the cost's derivative by each row's bound."""
+        model = self.model
+        on_limits = model.limits.by_side(-on_rows[self.islands :])
+        balance_prices = model.balance_prices(on_rows[: self.islands], on_limits)
+        demand_mw = self.grid.buses.demand_mw
+        return prices_of(model.injections, model.limits, balance_prices, on_limits, np.empty(0), demand_mw)
 
 
 class _Exchange:
     """The state that goes round: outputs, the basis, and the rows that have bound so far."""
 
     def __init__(self, grid: Grid) -> None:
-        self.network, self.blocks = _Network(grid), grid.generators.blocks
+        self.network, self.blocks = _Rows(grid), grid.generators.blocks
         self.area = grid.buses.area[self.network.position]
         self.tolerance = slack_mw(grid)
         self.penalty = _PENALTY * np.abs(self.blocks.linear).max(initial=1.0)
-        self.x, self.lmp = np.zeros(len(self.area)), np.zeros(len(grid.buses))
+        self.x = np.zeros(len(self.area))
+        self.on_rows = np.zeros(len(self.network.lower))
         self.shared = np.arange(len(self.network.lower)) < self.network.islands
         self.block_code = np.full(len(self.x), _AT_LOWER)
         # For each row: the codes of the variables that miss it upward and downward, and its own.
@@ -119,8 +119,9 @@ class _Exchange:
     def start(self, label: AreaLabel) -> None:
         """The area serves its own demand in merit order, as far as it can, with no limit in sight."""
         network, own = self.network, np.flatnonzero(self.area == label)
-        demand = network.sums @ (network.grid.buses.demand_mw * (network.grid.buses.area == label))
-        answer = self.solve(label, own, network.sums.toarray(), demand, demand, None)
+        sums = network.model.islands
+        demand = sums @ (network.grid.buses.demand_mw * (network.grid.buses.area == label))
+        answer = self.solve(label, own, sums.toarray(), demand, demand, None)
         assert answer.basis is not None
         self.x[own], self.block_code[own] = answer.x[: len(own)], answer.basis[: len(own)]
 
@@ -142,7 +143,8 @@ class _Exchange:
             assert answer.basis is not None
             self.x[columns], self.block_code[columns] = answer.x[: len(columns)], answer.basis[: len(columns)]
             self.row_code[:, rows] = answer.basis[len(columns) :].reshape(3, -1)
-            self.has_basis, self.lmp = True, answer.price @ factors
+            self.has_basis = True
+            self.on_rows = np.bincount(rows, answer.price, len(watched)).astype(float)
             exceeded = self.missed() & (network.owner == label) & ~watched
             if not exceeded.any():
                 break
@@ -202,11 +204,13 @@ class _Exchange:
         )
 
 
-def marginal_equivalent(grid: Grid, *, max_rounds: int = 200, blocks: int = 20) -> Dispatch:
+def marginal_equivalent(
+    grid: Grid, *, max_rounds: int = 200, blocks: int = 20, shed_price: float | None = None
+) -> Dispatch:
     """The optimum of `linearised(grid, blocks)`, at the true costs. A round gives every area a turn."""
     if not (max_rounds >= 1 and blocks >= 1):
         raise ValueError(f"max_rounds and blocks must be positive, not {max_rounds} and {blocks}")
-    return run_baseline(grid, "med", partial(_take_turns, grid, blocks, max_rounds))
+    return run_baseline(grid, "med", shed_price, partial(_take_turns, grid, blocks, max_rounds))
 
 
 def _take_turns(grid: Grid, blocks: int, max_rounds: int, ledger: Ledger, history: list[Round]) -> Agreement:
@@ -239,5 +243,7 @@ def _take_turns(grid: Grid, blocks: int, max_rounds: int, ledger: Ledger, histor
             break
     for owner in exchange.network.owner[exchange.missed()]:
         raise BaselineFailure(Status.SUBPROBLEM_INFEASIBLE, f"area {owner} cannot meet its limits")
-    angle_deg = exchange.network.angle_deg(exchange.x)
-    return Agreement(exchange.outputs(), angle_deg, exchange.lmp, f"optimal for costs in {blocks} blocks")
+    rows = exchange.network
+    angle_deg = rows.model.angles_deg(rows.net_mw(exchange.x))
+    prices = rows.prices(exchange.on_rows)._asdict()
+    return Agreement(exchange.outputs(), angle_deg, prices, f"optimal for costs in {blocks} blocks")

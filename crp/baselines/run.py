@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from crp.aliases import Floats
-from crp.baselines.jed import plain_infeasibility
+from crp.baselines.infeasibility import plain_infeasibility
 from crp.channel.ledger import Ledger
 from crp.grid import Grid, InvalidGrid
 from crp.history import Round
+from crp.model import injections_of
 from crp.result import Dispatch
 from crp.status import Status
 
@@ -29,16 +28,28 @@ class Agreement(NamedTuple):
 
     p_mw: Floats
     angle_deg: Floats
-    lmp: Floats
+    #: Under the names of `Dispatch`.
+    prices: dict[str, Any]
     message: str
 
 
-def run_baseline(grid: Grid, method: str, iterate: Callable[[Ledger, list[Round]], Agreement]) -> Dispatch:
+def beyond_the_baselines(grid: Grid, shed_price: float | None) -> str:
+    """What is asked for that neither baseline can do, or ""."""
+    if len(grid.links):
+        return "DC lines"
+    return "" if shed_price is None else "shed_price"
+
+
+def run_baseline(
+    grid: Grid, method: str, shed_price: float | None, iterate: Callable[[Ledger, list[Round]], Agreement]
+) -> Dispatch:
     """`iterate` fills the ledger and the history as it goes, so that both survive a failure."""
+    if feature := beyond_the_baselines(grid, shed_price):
+        raise InvalidGrid(f"the method {method!r} takes no {feature}: use 'crp' or 'jed'")
     ledger = Ledger()
     history: list[Round] = []
     try:
-        if fault := plain_infeasibility(grid):
+        if fault := plain_infeasibility(injections_of(grid)):
             raise BaselineFailure(Status.INFEASIBLE, fault)
         agreed = iterate(ledger, history)
         status, message = Status.CONVERGED, agreed.message
@@ -56,7 +67,7 @@ def run_baseline(grid: Grid, method: str, iterate: Callable[[Ledger, list[Round]
         floats_exchanged=ledger.floats,
         p_mw=agreed.p_mw if agreed else None,
         angle_deg=grid.anchored(agreed.angle_deg) if agreed else None,
-        lmp=np.where(grid.is_supplied, agreed.lmp, np.nan) if agreed else None,
         history=tuple(history),
         ledger=ledger,
+        **(agreed.prices if agreed else {}),
     )
