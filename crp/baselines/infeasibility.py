@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from crp.aliases import Floats
-from crp.baselines.joint_program import by_island, without_remote_limits
+from crp.baselines.joint_program import island_balances, without_remote_limits
 from crp.baselines.joint_proof import JointProof, Multipliers, slack_mw
 from crp.grid import Grid
 from crp.model import Injections
@@ -26,8 +26,7 @@ _MOST_NAMED = 5
 def plain_infeasibility(injections: Injections) -> str:
     """A fault that needs no solver: an island that cannot balance, or a branch whose limits disagree."""
     grid = injections.grid
-    shares, needed = by_island(injections)
-    ends = np.sort(shares.data * np.array([injections.lower, injections.upper])[:, shares.col], axis=0)
+    shares, needed, *ends = island_balances(injections)
     least, most = (np.bincount(shares.row, end, len(needed)) for end in ends)
     for island in np.flatnonzero(np.maximum(needed - most, least - needed) > slack_mw(grid)).tolist():
         own = grid.island == island
@@ -52,7 +51,7 @@ def linked_imbalance(proof: JointProof) -> str:
     grid, injections = proof.grid, proof.injections
     if (grid.island[grid.link_from_position] == grid.island[grid.link_to_position]).all():
         return ""
-    shares, needed = by_island(injections)
+    shares, needed, _, _ = island_balances(injections)
     balances = Program(
         quadratic=np.zeros(len(injections)),
         linear=np.zeros(len(injections)),

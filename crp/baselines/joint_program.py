@@ -13,6 +13,7 @@ of stiff branches, where only those small entries would be left, the law is writ
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -71,20 +72,31 @@ def without_remote_limits(program: Program) -> Program:
     )
 
 
-def by_island(injections: Injections) -> tuple[sparse.coo_array, Floats]:
-    """The islands' balances, as shares @ x = MW. A DC line without loss inside one island has no share."""
-    grid, entries = injections.grid, injections.matrix.tocoo()
+class IslandBalances(NamedTuple):
+    """shares @ x = needed_mw. Each entry of `shares` makes a term that lies between `least_mw` and `most_mw`."""
+
+    shares: sparse.coo_array
+    needed_mw: Floats
+    least_mw: Floats
+    most_mw: Floats
+
+
+def island_balances(injections: Injections) -> IslandBalances:
+    """A DC line without loss inside one island has no share in them."""
+    grid, matrix = injections.grid, injections.matrix
+    islands = np.repeat(grid.island, np.diff(matrix.indptr))
     shape = len(grid.anchor_position), len(injections)
-    shares = sparse.coo_array((entries.data, (grid.island[entries.row], entries.col)), shape=shape)
+    shares = sparse.coo_array((matrix.data, (islands, matrix.indices)), shape=shape)
     shares.sum_duplicates()
     shares.eliminate_zeros()
-    return shares, np.bincount(grid.island, grid.buses.demand_mw - injections.fixed_mw).astype(float)
+    needed_mw = np.bincount(grid.island, grid.buses.demand_mw - injections.fixed_mw).astype(float)
+    ends_mw = shares.data * np.array([injections.lower, injections.upper])[:, shares.col]
+    return IslandBalances(shares, needed_mw, ends_mw.min(axis=0), ends_mw.max(axis=0))
 
 
 def _ranges(injections: Injections) -> tuple[Floats, Floats]:
     """A block's absent or remote limit gives way to what its island's balance implies, and a little more."""
-    shares, demand = by_island(injections)
-    least, most = np.sort(shares.data * np.array([injections.lower, injections.upper])[:, shares.col], axis=0)
+    shares, demand, least, most = island_balances(injections)
     lower, upper = injections.lower.copy(), injections.upper.copy()
     is_block = shares.col < injections.blocks.stop
     upper[shares.col[is_block]] = _upper_limits(shares.row, least, most, demand)[is_block]

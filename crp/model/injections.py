@@ -114,9 +114,10 @@ class Injections:
 
 
 class _Kind(NamedTuple):
-    """The variables of one kind. A scalar holds for them all."""
+    """The variables of one kind, each of which puts `share` of itself into a bus. A scalar holds for them all."""
 
-    matrix: sparse.csr_array
+    position: Integers
+    share: Floats | float
     lower: Floats | float
     upper: Floats | float
     linear: Floats | float
@@ -139,23 +140,15 @@ def injections_of(
         may_shed = np.zeros(len(grid.buses), dtype=bool)
     shed_position = np.flatnonzero(demand_mw > 0 if may_shed is None else may_shed)
     used = slice(None) if with_storage else slice(0)
-
-    def into(position: Integers, share: Floats | float = 1.0) -> sparse.csr_array:
-        count = len(position)
-        entries = share * np.ones(count)
-        return sparse.csr_array((entries, (position, np.arange(count))), shape=(len(grid.buses), count))
-
-    at_units = into(grid.generator_position[blocks.generator])
-    at_terminals = into(grid.link_to_position, 1 - links.loss_share) - into(grid.link_from_position)
-    at_stores = into(grid.storage_position[used])
+    at_units, at_stores = grid.generator_position[blocks.generator], grid.storage_position[used]
     kinds = {
-        "blocks": _Kind(at_units, blocks.lower, blocks.upper, blocks.linear, blocks.quadratic),
-        "links": _Kind(at_terminals, links.min_mw, links.max_mw, links.linear),
-        "shed": _Kind(into(shed_position), 0.0, np.maximum(demand_mw[shed_position], 0.0), shed_price or 0.0),
-        "charge": _Kind(-at_stores, 0.0, stores.p_max_mw[used], 0.0),
-        "discharge": _Kind(at_stores, 0.0, stores.p_max_mw[used], stores.linear[used]),
+        "blocks": _Kind(at_units, 1.0, blocks.lower, blocks.upper, blocks.linear, blocks.quadratic),
+        "links": _Kind(grid.link_to_position, 1 - links.loss_share, links.min_mw, links.max_mw, links.linear),
+        "shed": _Kind(shed_position, 1.0, 0.0, np.maximum(demand_mw[shed_position], 0.0), shed_price or 0.0),
+        "charge": _Kind(at_stores, -1.0, 0.0, stores.p_max_mw[used], 0.0),
+        "discharge": _Kind(at_stores, 1.0, 0.0, stores.p_max_mw[used], stores.linear[used]),
     }
-    counts = [kind.matrix.shape[1] for kind in kinds.values()]
+    counts = [len(kind.position) for kind in kinds.values()]
     edges = pairwise(accumulate(counts, initial=0))
     spans = {name: slice(*ends) for name, ends in zip(kinds, edges, strict=True)}
 
@@ -165,12 +158,16 @@ def injections_of(
             values[spans[key]] = getattr(kind, name)
         return values
 
+    # A DC line has a second entry, at the bus that sends.
+    shares = np.append(column("share"), -np.ones(len(links)))
+    buses = np.concatenate([*(kind.position for kind in kinds.values()), grid.link_from_position])
+    variables = np.r_[: sum(counts), spans["links"]]
     return Injections(
         grid=grid,
         shed_price=shed_price,
         shed_position=shed_position,
         fed_position=np.arange(0) if fed_position is None else fed_position,
-        matrix=sparse.hstack([kind.matrix for kind in kinds.values()], format="csr"),
+        matrix=sparse.csr_array((shares, (buses, variables)), shape=(len(grid.buses), sum(counts))),
         fixed_mw=np.zeros(len(grid.buses))
         - np.bincount(grid.link_to_position, links.loss_mw, len(grid.buses)),
         lower=column("lower"),

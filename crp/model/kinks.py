@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, sparse
+from scipy.sparse.linalg import norm, splu
 
 from crp.aliases import Floats, Integers
 from crp.model.prices import growth
@@ -27,6 +28,8 @@ REACHED_MW = 1e-6
 _REACHED_PER_PRICE = 1e-4
 #: Shift factors are about one. A combination of them that is smaller than this is zero.
 _DEPENDENT = 1e-9
+#: The shift factors of more limits take longer than finding out which of them are needed.
+_MANY_LIMITS = 100
 #: So many limits' shift factors are held at once.
 _LIMITS_AT_ONCE = 64
 
@@ -64,8 +67,11 @@ def of_larger_demand(
     at_upper = _is_reached(upper - x, -slopes)
     slack_mw = limits.mw - limits.rows @ model.flows_mw(own.net_mw(x, demand_mw))
     reached = np.flatnonzero(_is_reached(slack_mw, on_limits))
+    marginal = own.matrix[:, ~at_lower & ~at_upper]
+    if len(reached) > _MANY_LIMITS:
+        reached = reached[_may_move(model, reached, marginal)]
 
-    directions = _null_rows(_effects(model, reached, np.flatnonzero(~at_lower & ~at_upper)))
+    directions = _null_rows(_effects(model, reached, marginal))
     if not len(directions):
         return on_islands, on_limits
     in_islands, in_limits = np.split(directions, [len(on_islands)], axis=1)
@@ -93,11 +99,31 @@ def _is_reached(slack_mw: Floats, price: Floats) -> NDArray[np.bool_]:
     return slack_mw <= np.clip(_REACHED_PER_PRICE * price, REACHED_MW, TOLERANCES.binding)
 
 
-def _effects(model: NetworkModel, reached: Integers, marginal: Integers) -> Floats:
+def _may_move(model: NetworkModel, reached: Integers, marginal: sparse.csr_array) -> NDArray[np.bool_]:
+    """Which of these limits' multipliers the optimality conditions leave open, from one sparse factorisation.
+
+    The conditions are K (balance prices, multipliers) = 0. An arbitrary vector keeps only such entries when it is
+    multiplied by δ² / (δ² + KᵀK), which for a small δ projects it onto the null space of K.
+    """
+    network = model.grid.anchored_network
+    on_angles = sparse.vstack([network.outflow, model.limits.rows[reached] @ network.flows], format="csc")
+    on_marginal = sparse.vstack([marginal, sparse.csr_array((len(reached), marginal.shape[1]))], format="csc")
+    conditions = sparse.hstack([on_angles[:, network.interior], on_marginal]).T
+    conditions = sparse.diags_array(1 / norm(conditions, axis=1)) @ conditions
+    count, size = conditions.shape
+    small = [_DEPENDENT * sparse.eye_array(each) for each in (size, count)]
+    factors = splu(sparse.block_array([[small[0], conditions.T], [conditions, -small[1]]], format="csc"))
+    vectors = np.random.default_rng(0).normal(size=(size, 2))
+    for _ in range(3):
+        vectors = _DEPENDENT * factors.solve(np.pad(vectors, ((0, count), (0, 0))))[:size]
+    return np.abs(vectors[-len(reached) :]).max(axis=1) > TOLERANCES.rounding
+
+
+def _effects(model: NetworkModel, reached: Integers, marginal: sparse.csr_array) -> Floats:
     """How the multiplier of each island and reached limit changes what each marginal variable earns."""
-    matrix = model.injections.matrix[:, marginal]
     parts = [reached[start : start + _LIMITS_AT_ONCE] for start in range(0, len(reached), _LIMITS_AT_ONCE)]
-    return np.vstack([(model.islands @ matrix).toarray(), *(-model.shift_factors(k) @ matrix for k in parts)])
+    of_limits = [-model.shift_factors(part) @ marginal for part in parts]
+    return np.vstack([(model.islands @ marginal).toarray(), *of_limits])
 
 
 def _null_rows(effects: Floats) -> Floats:

@@ -56,17 +56,22 @@ def limits_of(grid: Grid, branches: Integers | None = None) -> Limits:
         owners = np.append(branches, owners[len(grid.branches) :])
     above = owners[np.isfinite(most[owners])]
     below = owners[np.isfinite(least[owners])]
+    owner = np.append(above, below)
+    rows = across[owner]
+    rows.data[rows.indptr[len(above)] :] *= -1
     return Limits(
-        rows=sparse.vstack([across[above], -across[below]], format="csr"),
+        rows=rows,
         mw=np.append(most[above], -least[below]),
-        owner=np.append(above, below),
-        is_upper=np.repeat([True, False], [len(above), len(below)]),
+        owner=owner,
+        is_upper=np.arange(len(owner)) < len(above),
     )
 
 
 def flow_ranges(grid: Grid) -> tuple[sparse.csr_array, Floats, Floats]:
     """The same limits as least ≤ across @ flows ≤ most, with a row for every owner."""
-    across = sparse.vstack([sparse.eye_array(len(grid.branches)), grid.interface_weights], format="csr")
+    across = sparse.eye_array(len(grid.branches), format="csr")
+    if grid.interfaces:
+        across = sparse.vstack([across, grid.interface_weights], format="csr")
     least, most = grid.branches.flow_range_mw
     return (
         across,

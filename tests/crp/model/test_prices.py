@@ -5,6 +5,7 @@ import pytest
 from pypower.api import case30, ppoption, rundcopf
 
 import crp
+from crp.model import kinks
 from tests.judges.linked_grids import assert_prices_add_up
 
 
@@ -71,8 +72,10 @@ KINKS = {
 }
 
 
+@pytest.mark.parametrize("many_limits", [0, 100])
 @pytest.mark.parametrize("name", KINKS)
-def test_at_a_kink_joint_dispatch_prices_a_slightly_larger_demand(name):
+def test_at_a_kink_joint_dispatch_prices_a_slightly_larger_demand(monkeypatch, name, many_limits):
+    monkeypatch.setattr(kinks, "_MANY_LIMITS", many_limits)
     grid, lmp = KINKS[name]
     assert joint(grid).lmp == pytest.approx(lmp, nan_ok=True, abs=1e-3)
 
