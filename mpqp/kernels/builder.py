@@ -7,6 +7,7 @@ from typing import NamedTuple
 from mpqp.arrays import FloatArray
 from mpqp.kernels.callee import inner
 from mpqp.kernels.facets import DOUBTFUL, FACET, FAR, enclose, find_facets_by_scale
+from mpqp.kernels.factorisation import factorise
 from mpqp.kernels.kkt import (
     CLEAR,
     MULTIPLIER,
@@ -14,7 +15,6 @@ from mpqp.kernels.kkt import (
     Columns,
     Factors,
     Program,
-    factorise,
     is_active,
     note_size,
     solve,

@@ -20,7 +20,8 @@ from mpqp.kernels.kkt import (
     solve,
     solve_dual,
 )
-from mpqp.kernels.lanes import LANES, fill_row, fma, greatest, load, magnitude, splat
+from mpqp.kernels.lanes import LANES, fill_row, fma, greatest, larger, load, magnitude, splat
+from mpqp.kernels.reduced_hessian import at_slots
 from mpqp.tolerances import TOLERANCES
 
 ALONE = -1
@@ -50,12 +51,8 @@ def partners(program: Program, f: Factors, edge: Edge, row: int) -> int:
     if is_active(f.key, row):
         return ALONE if program.definite else _leaving(program, f, edge, row)
     n, k, columns = len(program.Q), f.sizes[0], edge.columns
-    level, largest = max(program.pivot, ROUNDING / f.least[0]), 0.0
-    for c in range(0, n - k, LANES):
-        along = splat(0.0)
-        for j in range(n):
-            along = fma(program.G[row, j], load(f.Z, j, c), along)
-        largest = max(largest, greatest(magnitude(along)))
+    level = max(program.pivot, ROUNDING / f.least[0])
+    largest = _largest_slope(program, f, row) if k < n else 0.0
     note_size(f, largest)
     if largest > level:
         return ALONE
@@ -63,7 +60,7 @@ def partners(program: Program, f: Factors, edge: Edge, row: int) -> int:
     # The row depends on the active ones: x stays, and their multipliers make way for its own.
     for j in range(n):
         fill_row(columns.gradient, j, program.G[row, j], 1)
-    solve_dual(f, columns, 1)
+    solve_dual(program, f, columns, 0)
     size, count = 1.0, 0
     for a in range(k):
         size = max(size, abs(columns.multipliers[a, 0]))
@@ -72,6 +69,22 @@ def partners(program: Program, f: Factors, edge: Edge, row: int) -> int:
         note_size(f, edge.rates[count] / size)
         count += edge.rates[count] > level * size
     return count
+
+
+@inner
+def _largest_slope(program: Program, f: Factors, row: int) -> float:
+    """Of a row along the columns of Z."""
+    hessians, bounds = f.hessians, f.sizes[1]
+    version, slopes = hessians.current[0], hessians.row
+    slots = hessians.slots[version]
+    at_slots(f, program.G, row, slopes, 0, 0, slots)
+    largest = splat(0.0)
+    for c in range(0, slots, LANES):
+        slope = load(slopes, 0, c)
+        for a in range(bounds, f.sizes[0]):
+            slope = fma(program.G[row, f.variable[a]], load(f.Z, a - bounds, c), slope)
+        largest = larger(magnitude(slope), largest)
+    return greatest(largest)
 
 
 @inner
@@ -86,8 +99,7 @@ def _leaving(program: Program, f: Factors, edge: Edge, row: int) -> int:
         for i in range(n):
             if x[i, 0] != 0.0:
                 diagonal += x[i, 0] * program.Q[i, i] * x[i, 0]
-                for j in range(n):
-                    along += x[i, 0] * program.Q[i, j] * x[j, 0]
+                along += x[i, 0] * columns.gradient[i, 0]
         if diagonal > program.curvature * noise * noise:
             note_size(f, along / diagonal)
         if along > _CURVATURE * diagonal + program.curvature * noise * noise:

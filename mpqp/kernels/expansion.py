@@ -12,7 +12,7 @@ from mpqp.kernels.crossing import FULL, Crossing, Neighbours, cross_plainly, cro
 from mpqp.kernels.facets import FACET, REDUNDANT
 from mpqp.kernels.jit import entry
 from mpqp.kernels.kkt import CLEAR, Program, solve
-from mpqp.kernels.lanes import add_product, set_row
+from mpqp.kernels.lanes import add_product, add_row, bit_count, set_row
 from mpqp.kernels.pivoting import DIRECTION, GENERIC, LOST, NO_SOLUTION, VALUE, Parametric, aim, settle
 from mpqp.kernels.registry import place_of
 from mpqp.polyhedra.table import BOUNDARY, NEGLIGIBLE, UNEXPLORED, RegionTable
@@ -27,15 +27,17 @@ class Units(NamedTuple):
     #: The user's x is lift @ x + shift @ [t, 1].
     lift: FloatArray
     shift: FloatArray
+    #: For each row of `lift`, the place of its only entry, or -1.
+    only_entry: IntArray
     #: For each row, the user's number for it and the factor on its multiplier.
     number: IntArray
     dual_scale: FloatArray
 
 
 class Output(NamedTuple):
-    """Region r of `table` is that of keys[kept[r]], and found.keys[e] lies beyond facet through[e].
+    """Region r of `table` is that of key kept[r] of the queue, and found.keys[e] lies beyond facet through[e].
 
-    If that is −1 − k, it lies next to the sliver of keys[k], which holds the point slivers[k].
+    If that is −1 − k, it lies next to the sliver of key k, which holds the point slivers[k].
     """
 
     table: RegionTable
@@ -58,12 +60,23 @@ class Context(NamedTuple):
     out: Output
 
 
+class Queue(NamedTuple):
+    """The active sets to build are those of `keys` from `first` on."""
+
+    keys: IntArray
+    first: int
+    #: The rows from here on are room for neighbours, which are built in turn. Those before `first` are built already.
+    end: int
+    #: Room for `place_of`, if `keys` has room.
+    slots: IntArray
+    #: Empty, or for each key the rows whose facets to cross with care.
+    to_check: IntArray
+
+
 @entry
-def work(
-    context: Context, keys: IntArray, slots: IntArray, to_check: IntArray, prune: bool
-) -> tuple[int, int]:
-    """`_expand` the keys or, given none, `_probe`. One entry point for both halves the time to compile them."""
-    return _expand(context, keys, slots, to_check, prune) if len(keys) else _probe(context, prune)
+def work(context: Context, queue: Queue, prune: bool) -> tuple[int, int]:
+    """`_expand` the queue or, if it is empty, `_probe`. One entry point for both halves the time to compile them."""
+    return _expand(context, queue, prune) if queue.end else _probe(context, prune)
 
 
 @inner
@@ -76,21 +89,24 @@ def _record(context: Context, count: int, at: int, every: bool, measured: bool) 
         table.centre[at, c] = cell.centre[c]
     for i in range(len(units.lift)):
         set_row(cell.T, 0, 1.0, units.shift, i, d + 1)
-        add_product(cell.T, 0, 1.0, units.lift, i, n, laws.x, d + 1)
+        j = units.only_entry[i]
+        if j >= 0:
+            add_row(cell.T, 0, units.lift[i, j], laws.x, j, d + 1)
+        else:
+            add_product(cell.T, 0, 1.0, units.lift, i, n, laws.x, d + 1)
         for c in range(d + 1):
             table.primal[at, i, c] = cell.T[0, c]
 
-    first = end = table.active_start[at]
+    first = table.active_start[at]
     for a in range(f.sizes[0]):
         row = f.active[a]
-        place = first
-        for b in range(f.sizes[0]):
-            place += f.active[b] < row
+        place = first + bit_count(f.key[row >> 6] & ((1 << (row & 63)) - 1))
+        for word in range(row >> 6):
+            place += bit_count(f.key[word])
         table.active[place] = units.number[row]
         for c in range(d + 1):
             table.dual[place, c] = units.dual_scale[row] * laws.multipliers[a, c]
-        end += 1
-    table.active_start[at + 1] = end
+    table.active_start[at + 1] = first + f.sizes[0]
 
     end = table.facet_start[at]
     for j in range(count):
@@ -105,29 +121,28 @@ def _record(context: Context, count: int, at: int, every: bool, measured: bool) 
 
 
 @inner
-def _expand(
-    context: Context, keys: IntArray, slots: IntArray, to_check: IntArray, prune: bool
-) -> tuple[int, int]:
+def _expand(context: Context, queue: Queue, prune: bool) -> tuple[int, int]:
     """Build the region of each key and cross its facets, until the keys or the room in the output run out.
 
-    `to_check` is empty, or has for each key the rows whose facets to cross with care. Unless it is to `prune`,
-    a region keeps its redundant rows, and none is crossed. Given `slots` for `place_of`, only the first key counts,
-    and the others' places take the neighbours as they are named.
+    Unless it is to `prune`, a region keeps its redundant rows, and none is crossed.
     Returns the number of keys dealt with and of regions among them.
     """
     program, data, candidate, crossing = context.program, context.data, context.candidate, context.crossing
-    cell, table, found, regions = candidate.cell, context.out.table, context.out.found, 0
-    found.size[0] = 0
+    cell, table, found = candidate.cell, context.out.table, context.out.found
+    keys, to_check, size = queue.keys, queue.to_check, queue.end
+    found.size[0] = regions = queued = 0
     aim(data, crossing.probe, GENERIC, data.generic, 0.0)
-    size, queued = place_of(slots, keys, 0, keys, 0, True) + 1 if len(slots) else len(keys), 0
-    for done in range(len(keys)):
+    if size < len(keys):
+        for k in range(size):
+            place_of(queue.slots, keys, k, keys, k, True)
+    for done in range(len(keys) - queue.first):
         while queued < found.size[0] and size < len(keys) and context.out.through[queued] >= 0:
-            size += place_of(slots, keys, size, found.keys, queued, True) == size
+            size += place_of(queue.slots, keys, size, found.keys, queued, True) == size
             queued += 1
-        if done == size:
+        if queue.first + done == size:
             return done, regions
         for word in range(keys.shape[1]):
-            candidate.factors.key[word] = keys[done, word]
+            candidate.factors.key[word] = keys[queue.first + done, word]
         candidate.factors.closest[0] = crossing.beyond.factors.closest[0] = 1.0
         verdict, count = build(program, data, candidate, crossing.probe, prune)
         place, named = table.facet_start[regions], found.size[0]
@@ -172,7 +187,7 @@ def _expand(
         context.out.kept[regions] = done
         context.out.closest[regions] = min(candidate.factors.closest[0], crossing.beyond.factors.closest[0])
         regions += 1
-    return len(keys), regions
+    return len(keys) - queue.first, regions
 
 
 @inner

@@ -1,14 +1,16 @@
-"""The KKT equations of one active set W, by the null-space method.
+"""The KKT equations of one active set W, solved by the null-space method.
 
     Q x + h + G[W]ᵀ λ = 0,    G[W] x = g[W]
 
-G[W] = L U with a pivot variable chosen in each row, Z spans its null space, and ZᵀQZ is factorised apart. So
-nothing is squared, and Q may be singular. Bounds go first and cost almost nothing.
+An active bound fixes its variable, which takes no further part. The other active rows are *general*. On the *free*
+variables they are L U, with a *basic* variable chosen in each row. The remaining variables are *superbasic*: moving
+one, and the basic ones with it, is a column of Z. The reduced Hessian ZᵀQZ is factorised apart. So nothing is
+squared, and Q may be singular. `mpqp.kernels.factorisation` makes the factors.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,17 +18,14 @@ from mpqp.arrays import FloatArray, IntArray
 from mpqp.kernels.callee import inline, inner
 from mpqp.kernels.lanes import (
     LANES,
-    add_product,
-    add_row,
-    fill_row,
+    add,
     fma,
-    highest_bit,
     lane_matrices,
     larger,
+    less_bits,
     load,
     magnitude,
     mul,
-    padded,
     set_row,
     splat,
     store,
@@ -50,15 +49,43 @@ class Program(NamedTuple):
     Q: FloatArray
     #: Rows of length one. The rows from `n_rows` on are zero: they constrain the parameter alone.
     G: FloatArray
-    G_transposed: FloatArray
+    n_rows: int
     #: The variable that a row bounds, or -1 if it involves several.
     bounded: IntArray
-    n_rows: int
-    #: The largest entry of Q, and whether Q is positive definite.
+    #: The first rows of the groups of `LANES` whose slacks are computed together, and those groups side by side.
+    groups: IntArray
+    groups_transposed: FloatArray
+    #: The rows in no such group, which are all bounds, and each one's coefficient.
+    lone_bounds: IntArray
+    lone_signs: FloatArray
+    #: The largest entry of Q, whether Q is positive definite, and whether it is diagonal.
     curvature: float
     definite: bool
+    separable: bool
     #: `Tolerances.pivot`, adjusted to this problem.
     pivot: float
+
+
+class ReducedHessians(NamedTuple):
+    """Two versions of ZᵀQZ = RᵀDR, of which one is current. See `mpqp.kernels.reduced_hessian`.
+
+    Each superbasic variable has a *slot*, which is its row and column. An empty slot has the variable -1.
+    """
+
+    #: One number: the version that belongs to `Factors.key`.
+    current: IntArray
+    #: By version: the number of slots, and each one's variable.
+    slots: IntArray
+    variable: IntArray
+    #: R is stored without its unit diagonal. Version v has the rows from v · `variable.shape[1]` on.
+    R: FloatArray
+    D: FloatArray
+    #: By version: the number of general rows, and then each one with its basic variable. -1 first if it is not kept.
+    basis: IntArray
+    #: Room for the basic rows of QZ, for one row of ZᵀQZ, and for a mark on each variable.
+    QZ: FloatArray
+    row: FloatArray
+    has_slot: IntArray
 
 
 class Factors(NamedTuple):
@@ -71,13 +98,17 @@ class Factors(NamedTuple):
     least: FloatArray
     #: One number: the least relative size, more than rounding, on which a decision has rested.
     closest: FloatArray
-    #: Each active row's pivot variable, and each variable's active row (or -1).
+    #: Each active row's variable, which it bounds or has as its basic one, and each variable's active row (or -1).
     variable: IntArray
     owner: IntArray
+    #: The free variables, and each one's place among them.
+    free: IntArray
+    place: IntArray
+    #: These have a row for each general row. U has a column for each free variable, and Z one for each slot.
     L: FloatArray
     U: FloatArray
     Z: FloatArray
-    hessian: FloatArray
+    hessians: ReducedHessians
 
 
 class Columns(NamedTuple):
@@ -97,23 +128,20 @@ class Columns(NamedTuple):
     caution: FloatArray
     #: One number: the pivots that may still be made.
     pivots: FloatArray
+    #: Q x + h
     gradient: FloatArray
-    reduced: FloatArray
-
-
-def new_factors(n: int, words: int) -> Factors:
-    active, variable, owner = np.zeros(n + 1, np.int64), np.zeros(n + 1, np.int64), np.zeros(n + 1, np.int64)
-    key, sizes, least = np.zeros(words, np.int64), np.zeros(2, np.int64), np.array([1.0, 1.0])
-    L, U, Z, hessian = lane_matrices(*[(n + 1, n)] * 4)
-    return Factors(key, active, sizes, least, np.array([1.0]), variable, owner, L, U, Z, hessian)
+    #: Room for one group of columns: the step of each slot, and the variables that are not zero.
+    step: FloatArray
+    support: IntArray
 
 
 def new_columns(n: int, m: int, count: int) -> Columns:
-    h, x, multipliers, gradient, reduced, g, values, unit, noise = lane_matrices(
-        *[(n, count)] * 5, (count, m), (count, m), (2, count), (2, count)
+    h, x, multipliers, gradient, step, g, values, unit, noise = lane_matrices(
+        *[(n, count)] * 4, (2 * n, LANES), (count, m), (count, m), (2, count), (2, count)
     )
+    caution, pivots = np.array([1.0]), np.array([np.inf])
     return Columns(
-        g, h, x, multipliers, values, unit, noise, np.array([1.0]), np.array([np.inf]), gradient, reduced
+        g, h, x, multipliers, values, unit, noise, caution, pivots, gradient, step, np.empty(n, np.int64)
     )
 
 
@@ -123,186 +151,195 @@ def note_size(f: Factors, size: float) -> None:
     f.closest[0] = min(f.closest[0], size if size > FAINT else 1.0)
 
 
-@inner
-def factorise(program: Program, f: Factors) -> bool:
-    """Factorise the active set `f.key`. False if the equations are singular."""
-    n, G, U, L, Z = len(program.Q), program.G, f.U, f.L, f.Z
-    k = bounds = 0
-    for word in range(len(f.key)):
-        bits = f.key[word]
-        while bits:
-            bit = highest_bit(bits)
-            bits ^= 1 << bit
-            if k == n:
-                return False
-            f.active[k] = row = 64 * word + bit
-            if program.bounded[row] >= 0:
-                f.active[k], f.active[bounds] = f.active[bounds], row
-                bounds += 1
-            k += 1
-    f.sizes[0], f.sizes[1] = k, bounds
-    f.least[0] = f.least[1] = 1.0
-
-    for j in range(n):
-        f.owner[j] = -1
-    for a in range(k):
-        best = program.bounded[f.active[a]]
-        if a < bounds:
-            U[a, best] = G[f.active[a], best]
-        else:
-            set_row(U, a, 1.0, G, f.active[a], n)
-            for b in range(a):
-                j = f.variable[b]
-                L[a, b] = factor = U[a, j] / U[b, j]
-                if b >= bounds:
-                    add_row(U, a, -factor, U, b, n)
-            size = -1.0
-            for j in range(n):
-                if f.owner[j] >= 0:
-                    U[a, j] = 0.0
-                elif abs(U[a, j]) > size:
-                    best, size = j, abs(U[a, j])
-            f.least[0] = min(f.least[0], size)
-            note_size(f, size)
-        if f.owner[best] >= 0 or f.least[0] < program.pivot / 10:
-            return False
-        f.variable[a], f.owner[best] = best, a
-
-    free = n - k
-    if free == 0:
-        return True
-    column = 0
-    for j in range(n):
-        fill_row(Z, j, 0.0, free)
-        if f.owner[j] < 0:
-            Z[j, column] = 1.0
-            column += 1
-    for a in range(k - 1, bounds - 1, -1):
-        j = f.variable[a]
-        add_product(Z, j, -1.0 / U[a, j], U, a, n, Z, free)
-    hessian = f.hessian
-    for s in range(free):
-        fill_row(hessian, s, 0.0, free)
-    for j in range(n):
-        if f.owner[j] < 0 or f.owner[j] >= bounds:
-            fill_row(hessian, n, 0.0, free)
-            add_product(hessian, n, 1.0, program.Q, j, n, Z, free)
-            for s in range(free):
-                if Z[j, s] != 0.0:
-                    add_row(hessian, s, Z[j, s], hessian, n, free)
-    for s in range(free):  # Gaussian elimination; only the upper triangle is read afterwards
-        if not hessian[s, s] > 0.0:
-            f.closest[0] = 0.0
-            return False
-        f.least[1] = min(f.least[1], hessian[s, s] / program.curvature)
-        f.closest[0] = min(f.closest[0], f.least[1])
-        inverse = -1.0 / hessian[s, s]
-        for below in range(s + 1, free):
-            add_row(hessian, below, hessian[s, below] * inverse, hessian, s, free)
-    return True
-
-
-@inner
-def _gradient(program: Program, columns: Columns, count: int) -> None:
-    n = len(program.Q)
-    for j in range(n):
-        set_row(columns.gradient, j, 1.0, columns.h, j, count)
-        if program.curvature > 0.0:
-            add_product(columns.gradient, j, 1.0, program.Q, j, n, columns.x, count)
-
-
-@inner
-def _solve_primal(program: Program, f: Factors, columns: Columns, count: int) -> None:
-    n, k, bounds = len(program.Q), f.sizes[0], f.sizes[1]
-    x, y, U, z = columns.x, columns.multipliers, f.U, columns.reduced
-    for j in range(n):
-        fill_row(x, j, 0.0, count)
-    for a in range(k):
-        for c in range(count):
-            y[a, c] = columns.g[c, f.active[a]]
-    for a in range(bounds, k):
-        add_product(y, a, -1.0, f.L, a, a, y, count)
-    for a in range(k - 1, -1, -1):
-        j = f.variable[a]
-        if a >= bounds:
-            add_product(y, a, -1.0, U, a, n, x, count)
-        set_row(x, j, 1.0 / U[a, j], y, a, count)
-
-    free = n - k
-    if free == 0:
-        return
-    _gradient(program, columns, count)
-    for c in range(0, count, LANES):
-        for s in range(free):
-            total = splat(0.0)
-            for j in range(n):
-                total = fma(-f.Z[j, s], load(columns.gradient, j, c), total)
-            for above in range(s):
-                total = fma(-f.hessian[above, s], load(z, above, c), total)
-            store(z, s, c, mul(total, 1.0 / f.hessian[s, s]))
-        for s in range(free - 2, -1, -1):
-            total = splat(0.0)
-            for below in range(free - 1, s, -1):
-                total = fma(f.hessian[s, below], load(z, below, c), total)
-            store(z, s, c, fma(total, -1.0 / f.hessian[s, s], load(z, s, c)))
-    for j in range(n):
-        add_product(x, j, 1.0, f.Z, j, free, z, count)
-
-
-@inner
-def solve_dual(f: Factors, columns: Columns, count: int) -> None:
-    """The multipliers that cancel `columns.gradient`."""
-    k, bounds, multipliers = f.sizes[0], f.sizes[1], columns.multipliers
-    for c in range(0, count, LANES):
-        for a in range(k):
-            j = f.variable[a]
-            total = load(columns.gradient, j, c)
-            for b in range(bounds, a):
-                total = fma(f.U[b, j], load(multipliers, b, c), total)
-            store(multipliers, a, c, mul(total, -1.0 / f.U[a, j]))
-        for a in range(k - 2, -1, -1):
-            total = load(multipliers, a, c)
-            for b in range(k - 1, max(a + 1, bounds) - 1, -1):
-                total = fma(-f.L[b, a], load(multipliers, b, c), total)
-            store(multipliers, a, c, total)
+@inline
+def is_active(key: IntArray, row: int) -> int:
+    """1 (MULTIPLIER) if the row is in the set, 0 (SLACK) if not."""
+    return (key[row >> 6] >> (row & 63)) & 1
 
 
 @inner
 def solve(program: Program, f: Factors, columns: Columns, count: int, zero: float) -> None:
     """Solve for the first `count` columns, and estimate their noise with `zero` as the relative level."""
-    n, k, bounds, m = len(program.Q), f.sizes[0], f.sizes[1], len(program.G)
-    x, values = columns.x, columns.values
-    _solve_primal(program, f, columns, count)
-    _gradient(program, columns, count)
-    solve_dual(f, columns, count)
+    for c in range(0, count, LANES):
+        end = min(c + LANES, count)
+        size = _meet_active_rows(program, f, columns, c, end)
+        if f.sizes[0] < len(program.Q):
+            _gradient(program, columns, c, size)
+            size = _minimise(f, columns, c, size)
+        _gradient(program, columns, c, size)
+        solve_dual(program, f, columns, c)
+        _values(program, f, columns, c, end, size)
+        _noise(program, f, columns, c, zero)
 
-    for c in range(count):
-        set_row(values, c, 1.0, columns.g, c, m)
-    for j in range(n):
-        for c in range(count):
-            if x[j, c] != 0.0:
-                add_row(values, c, -x[j, c], program.G_transposed, j, program.n_rows)
-    for a in range(k):
-        for c in range(count):
-            values[c, f.active[a]] = columns.multipliers[a, c]
 
-    # The cost of a variable at its bound reaches nothing but that bound's multiplier, so it is left out.
-    level = max(zero, _SEEN * ROUNDING / f.least[0])
-    leak = ROUNDING / (f.least[1] * program.curvature) if k < n else 0.0
-    for c in range(0, padded(count), LANES):
-        primal, cost = load(columns.unit, SLACK, c), load(columns.unit, MULTIPLIER, c)
-        for j in range(n):
-            primal = larger(magnitude(load(x, j, c)), primal)
-            if f.owner[j] < 0 or f.owner[j] >= bounds:
-                cost = larger(magnitude(load(columns.h, j, c)), cost)
-        dual = larger(cost, mul(primal, program.curvature))
-        for a in range(bounds, k):
-            dual = larger(magnitude(load(columns.multipliers, a, c)), dual)
-        store(columns.noise, SLACK, c, fma(level, primal, mul(leak, cost)))
-        store(columns.noise, MULTIPLIER, c, mul(level, dual))
+@inner
+def _meet_active_rows(program: Program, f: Factors, columns: Columns, c: int, end: int) -> int:
+    """Set x for the columns from c to `end`, with the superbasic variables at zero. Returns the support's size."""
+    k, bounds = f.sizes[0], f.sizes[1]
+    x, y, support = columns.x, columns.multipliers, columns.support
+    for j in range(len(x)):
+        store(x, j, c, 0.0)
+    size = 0
+    for a in range(bounds):
+        row, j = f.active[a], f.variable[a]
+        is_zero = True
+        for column in range(c, end):
+            if columns.g[column, row] != 0.0:
+                x[j, column] = columns.g[column, row] / program.G[row, j]
+                is_zero = False
+        support[size] = j
+        size += not is_zero
+
+    for a in range(bounds, k):
+        store(y, a, c, 0.0)
+        for column in range(c, end):
+            y[a, column] = columns.g[column, f.active[a]]
+    for a in range(bounds, k):
+        total = splat(0.0)
+        for s in range(size):
+            total = fma(program.G[f.active[a], support[s]], load(x, support[s], c), total)
+        for b in range(bounds, a):
+            total = fma(f.L[a - bounds, b - bounds], load(y, b, c), total)
+        store(y, a, c, fma(-1.0, total, load(y, a, c)))
+    for a in range(k - 1, bounds - 1, -1):
+        total = load(y, a, c)
+        for b in range(k - 1, a, -1):
+            total = fma(-f.U[a - bounds, f.place[f.variable[b]]], load(x, f.variable[b], c), total)
+        j = f.variable[a]
+        store(x, j, c, mul(total, 1.0 / f.U[a - bounds, f.place[j]]))
+        support[size] = j
+        size += 1
+    return size
+
+
+@inner
+def _gradient(program: Program, columns: Columns, c: int, size: int) -> None:
+    """Only the support's rows of Q are read, four at a time."""
+    Q, x, gradient, support = program.Q, columns.x, columns.gradient, columns.support
+    for i in range(len(Q)):
+        store(gradient, i, c, load(columns.h, i, c))
+    if program.separable:
+        for s in range(size):
+            j = support[s]
+            store(gradient, j, c, fma(Q[j, j], load(x, j, c), load(gradient, j, c)))
+        return
+    for s in range(0, size - 3, 4):
+        j0, j1, j2, j3 = support[s], support[s + 1], support[s + 2], support[s + 3]
+        x0, x1, x2, x3 = load(x, j0, c), load(x, j1, c), load(x, j2, c), load(x, j3, c)
+        for i in range(len(Q)):
+            total = fma(Q[j1, i], x1, fma(Q[j0, i], x0, load(gradient, i, c)))
+            store(gradient, i, c, fma(Q[j3, i], x3, fma(Q[j2, i], x2, total)))
+    for s in range(size - size % 4, size):
+        j0 = support[s]
+        x0 = load(x, j0, c)
+        for i in range(len(Q)):
+            store(gradient, i, c, fma(Q[j0, i], x0, load(gradient, i, c)))
 
 
 @inline
-def is_active(key: IntArray, row: int) -> int:
-    """1 (MULTIPLIER) if the row is in the set, 0 (SLACK) if not."""
-    return (key[row >> 6] >> (row & 63)) & 1
+def _row_times_step(M: FloatArray, i: int, first: int, end: int, step: FloatArray) -> Any:
+    """M[i, first:end] @ step[first:end], in two sums that need not wait for each other."""
+    even = odd = splat(0.0)
+    for s in range(end - 1, first, -2):
+        even = fma(M[i, s], load(step, s, 0), even)
+        odd = fma(M[i, s - 1], load(step, s - 1, 0), odd)
+    if (end - first) & 1:
+        even = fma(M[i, first], load(step, first, 0), even)
+    return add(even, odd)
+
+
+@inner
+def _minimise(f: Factors, columns: Columns, c: int, size: int) -> int:
+    """Take the Newton step along Z. Returns the support's new size."""
+    k, bounds, hessians = f.sizes[0], f.sizes[1], f.hessians
+    x, gradient, step, R = columns.x, columns.gradient, columns.step, hessians.R
+    version = hessians.current[0]
+    slots, base = hessians.slots[version], version * hessians.variable.shape[1]
+    for s in range(slots):
+        total = splat(0.0)
+        if hessians.variable[version, s] >= 0:
+            total = mul(-1.0, load(gradient, hessians.variable[version, s], c))
+        for a in range(bounds, k):
+            total = fma(-f.Z[a - bounds, s], load(gradient, f.variable[a], c), total)
+        store(step, s, 0, total)
+    for s in range(slots):
+        solved = mul(-1.0, load(step, s, 0))
+        for later in range(s + 1, slots):
+            store(step, later, 0, fma(R[base + s, later], solved, load(step, later, 0)))
+    for s in range(slots - 1, -1, -1):
+        scaled = mul(load(step, s, 0), 1.0 / hessians.D[version, s])
+        store(step, s, 0, fma(-1.0, _row_times_step(R, base + s, s + 1, slots, step), scaled))
+
+    for s in range(slots):
+        j = hessians.variable[version, s]
+        if j >= 0:
+            store(x, j, c, load(step, s, 0))
+            columns.support[size] = j
+            size += 1
+    for a in range(bounds, k):
+        j = f.variable[a]
+        store(x, j, c, add(load(x, j, c), _row_times_step(f.Z, a - bounds, 0, slots, step)))
+    return size
+
+
+@inner
+def solve_dual(program: Program, f: Factors, columns: Columns, c: int) -> None:
+    """The multipliers that cancel `columns.gradient`, in the group of columns that starts at c."""
+    k, bounds, multipliers = f.sizes[0], f.sizes[1], columns.multipliers
+    for a in range(bounds, k):
+        j = f.variable[a]
+        total = load(columns.gradient, j, c)
+        for b in range(bounds, a):
+            total = fma(f.U[b - bounds, f.place[j]], load(multipliers, b, c), total)
+        store(multipliers, a, c, mul(total, -1.0 / f.U[a - bounds, f.place[j]]))
+    for a in range(k - 2, bounds - 1, -1):
+        total = load(multipliers, a, c)
+        for b in range(k - 1, a, -1):
+            total = fma(-f.L[b - bounds, a - bounds], load(multipliers, b, c), total)
+        store(multipliers, a, c, total)
+    for a in range(bounds):
+        j = f.variable[a]
+        total = load(columns.gradient, j, c)
+        for b in range(bounds, k):
+            total = fma(program.G[f.active[b], j], load(multipliers, b, c), total)
+        store(multipliers, a, c, mul(total, -1.0 / program.G[f.active[a], j]))
+
+
+@inner
+def _values(program: Program, f: Factors, columns: Columns, c: int, end: int, size: int) -> None:
+    x, values, groups = columns.x, columns.values, program.groups
+    for column in range(c, end):
+        set_row(values, column, 1.0, columns.g, column, len(program.G))
+    for s in range(size):
+        j = columns.support[s]
+        if not less_bits(0.0, magnitude(load(x, j, c))):
+            continue
+        for column in range(c, end):
+            value = -x[j, column]
+            for b in range(len(groups)):
+                coefficients = load(program.groups_transposed, j, b * LANES)
+                store(values, column, groups[b], fma(value, coefficients, load(values, column, groups[b])))
+    for column in range(c, end):
+        for b in range(len(program.lone_bounds)):
+            row = program.lone_bounds[b]
+            values[column, row] -= program.lone_signs[b] * x[program.bounded[row], column]
+        for a in range(f.sizes[0]):
+            values[column, f.active[a]] = columns.multipliers[a, column]
+
+
+@inner
+def _noise(program: Program, f: Factors, columns: Columns, c: int, zero: float) -> None:
+    """The cost of a variable at its bound reaches nothing but that bound's multiplier, so it is left out."""
+    n, k, bounds = len(program.Q), f.sizes[0], f.sizes[1]
+    level = max(zero, _SEEN * ROUNDING / f.least[0])
+    leak = ROUNDING / (f.least[1] * program.curvature) if k < n else 0.0
+    primal, cost = load(columns.unit, SLACK, c), load(columns.unit, MULTIPLIER, c)
+    for j in range(n):
+        primal = larger(magnitude(load(columns.x, j, c)), primal)
+    for place in range(n - bounds):
+        cost = larger(magnitude(load(columns.h, f.free[place], c)), cost)
+    dual = larger(cost, mul(primal, program.curvature))
+    for a in range(bounds, k):
+        dual = larger(magnitude(load(columns.multipliers, a, c)), dual)
+    store(columns.noise, SLACK, c, fma(level, primal, mul(leak, cost)))
+    store(columns.noise, MULTIPLIER, c, mul(level, dual))

@@ -18,7 +18,8 @@ import numpy as np
 from mpqp.arrays import FloatArray, IntArray
 from mpqp.kernels.callee import inline, inner
 from mpqp.kernels.exchange import ALONE, Edge, partners
-from mpqp.kernels.kkt import Columns, Factors, Program, factorise, is_active, solve
+from mpqp.kernels.factorisation import factorise
+from mpqp.kernels.kkt import Columns, Factors, Program, is_active, solve
 from mpqp.kernels.lanes import add_row, fill_row, set_row
 
 VALUE, DIRECTION, GENERIC, TILT, LOOSEN, COVER = range(6)
@@ -93,11 +94,13 @@ def _cover(program: Program, f: Factors, probe: Columns, salt: int) -> None:
     for i in range(len(program.G)):
         turn = (i + salt + 1) ** 2.0 * _GOLDEN
         weight = 1.0 + (turn - int(turn)) ** 2.0
-        if is_active(f.key, i):
+        if not is_active(f.key, i):
+            probe.g[COVER, i] = weight
+        elif program.bounded[i] >= 0:
+            probe.h[program.bounded[i], COVER] -= weight * program.G[i, program.bounded[i]]
+        else:
             for j in range(len(program.Q)):
                 probe.h[j, COVER] -= weight * program.G[i, j]
-        else:
-            probe.g[COVER, i] = weight
 
 
 @inner

@@ -21,8 +21,9 @@ from mpqp.kernels.dominance import (
 )
 from mpqp.kernels.exchange import partners
 from mpqp.kernels.expansion import Context
+from mpqp.kernels.factorisation import factorise
 from mpqp.kernels.jit import entry
-from mpqp.kernels.kkt import CLEAR, factorise, solve
+from mpqp.kernels.kkt import CLEAR, solve
 from mpqp.kernels.pivoting import DIRECTION, GENERIC, LOST, NO_SOLUTION, VALUE, aim, settle
 
 #: A relaxed integer this near to a whole number counts as whole, in choosing where to branch.

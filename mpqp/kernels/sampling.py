@@ -6,8 +6,9 @@ from mpqp.arrays import FloatArray, IntArray
 from mpqp.kernels.callee import inner
 from mpqp.kernels.exchange import partners
 from mpqp.kernels.expansion import Context
+from mpqp.kernels.factorisation import factorise
 from mpqp.kernels.jit import entry
-from mpqp.kernels.kkt import CLEAR, factorise, is_active, solve
+from mpqp.kernels.kkt import CLEAR, is_active, solve
 from mpqp.kernels.pivoting import DIRECTION, GENERIC, LOST, NO_SOLUTION, VALUE, aim, settle
 
 #: A point is clear of its region's edges, or may be on one. It has no solution, or rounding may have had a part in

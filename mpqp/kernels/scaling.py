@@ -7,7 +7,7 @@ import numpy as np
 from mpqp.arrays import BoolArray, FloatArray
 from mpqp.kernels.callee import inline
 from mpqp.kernels.jit import entry
-from mpqp.kernels.lanes import add_row, fill_row
+from mpqp.kernels.lanes import LANES, add_row, fill_row, fma, load, store
 from mpqp.tolerances import TOLERANCES
 
 # Constants only fix what the coefficients leave open: among them are "big M" limits that mean nothing.
@@ -51,10 +51,11 @@ def fit_columns(
                     add_row(system, j, -row[0, j] / total, row, 0, last)
                     system[j, j] += row[0, j]
                     system[j, last] -= row[0, j] * (logs[i, j] - mean / total)
-        for j in range(last):
+        for j in range(last):  # the system is symmetric, so only its upper triangle is kept up
             for below in range(j + 1, last):
-                if system[below, j] != 0.0:
-                    add_row(system, below, -system[below, j] / system[j, j], system, j, last + 1)
+                factor = -system[j, below] / system[j, j]
+                for c in range(below & -LANES, last + 1 if factor != 0.0 else 0, LANES):
+                    store(system, below, c, fma(factor, load(system, j, c), load(system, below, c)))
         for j in range(last - 1, -1, -1):
             rest = system[j, last]
             for k in range(j + 1, last):

@@ -16,7 +16,8 @@ from mpqp.mixed.penalties import light_cost, ordinary_cost
 from mpqp.polyhedra.table import FLAT, RegionTable, owners
 from mpqp.problem import Problem, integers_of
 from mpqp.reduction.chart import Chart
-from mpqp.reduction.elimination import null_directions, reduce
+from mpqp.reduction.curvature import null_directions
+from mpqp.reduction.elimination import reduce
 from mpqp.search.attempt import Attempt
 from mpqp.search.prepared import Prepared
 from mpqp.statement.rows import Rows

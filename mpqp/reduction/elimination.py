@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from mpqp.arrays import FloatArray, IntArray
 from mpqp.kernels.scaling import normalise_rows
 from mpqp.reduction.chart import Chart
+from mpqp.reduction.curvature import curvature_of, null_directions
 from mpqp.reduction.frame import frame_of
 from mpqp.reduction.zeros import denoised, product
-from mpqp.statement.convexity import unit_diagonal
 from mpqp.statement.statement import Statement
 from mpqp.tolerances import TOLERANCES
 
@@ -56,22 +57,14 @@ class Reduced:
     doubtful: bool
     #: Whether the equalities imply some row to many digits, and not to the last.
     nearly_implied: bool
-    #: Whether Q is already known to be far from singular.
-    well_curved: bool
+    #: Whether Q is positive definite, beyond `Tolerances.convexity`.
+    definite: bool
 
     def clear_noise(self, primal: FloatArray) -> None:
         """Zero the coefficients of laws of x that are only the others' rounding, which a remote θ would magnify."""
         for first in range(0, len(primal), _CHUNK):
             sizes = np.abs(part := primal[first : first + _CHUNK]) / self.x_scale[:, None]
             part[sizes <= TOLERANCES.flat * sizes.max(axis=1, keepdims=True)] = 0.0
-
-
-def null_directions(Q: FloatArray, level: float) -> FloatArray:
-    """Orthonormal columns along which Q, scaled to a unit diagonal, curves by less than `level`."""
-    scaled, unit = unit_diagonal(Q)
-    values, vectors = np.linalg.eigh(scaled)
-    flat = vectors[:, values < level] / unit[:, None]
-    return np.linalg.qr(flat)[0] if flat.size else flat
 
 
 def reduce(statement: Statement, unit: FloatArray | float | None = None) -> Reduced:
@@ -87,21 +80,22 @@ def reduce(statement: Statement, unit: FloatArray | float | None = None) -> Redu
     k = len(equal.number)
     E, e, G, g = constraints[:k, :n], constraints[:k, n:], constraints[k:, :n], constraints[k:, n:]
 
-    curvatures = _curvatures(Q)
-    faint |= _any_faint_curvature(curvatures)
-    doubtful, well_curved = faint or chart.distance > TOLERANCES.distance, curvatures[0] > _CLEAR
-    lines = np.zeros((0, n)) if well_curved else _flat_directions(Q, constraints[:, :n])
+    curvature = curvature_of(Q, _CLEAR)
+    doubtful = faint or curvature.is_faint or chart.distance > TOLERANCES.distance
+    lines = np.zeros((0, n)) if curvature.least >= _CLEAR else _flat_directions(Q, constraints[:, :n])
     lift, shift, inverse, conditions = np.eye(n), np.zeros(h.shape), lines[:0], h[:0]
     nearly_implied, length = False, np.ones(len(G))
     if k or len(lines):
         conditions = product(lines, h, TOLERANCES.zero)  # the cost must be level along each of them
         e = np.vstack([e, np.zeros_like(conditions)])
-        lift, inverse, dependent, pivots = _eliminate(np.vstack([E, lines]))
-        doubtful |= _any_faint(pivots)
+        equalities = np.vstack([E, lines])
+        solved = _eliminate(equalities)
+        lift, inverse, dependent = solved.lift, solved.inverse, solved.dependent
+        doubtful |= _any_faint(solved.pivots)
         left = np.vstack(
             [
-                np.hstack([G @ lift, g - G @ inverse.T @ e]),
-                dependent @ np.hstack([np.vstack([E, lines]) @ lift, e]),
+                np.hstack([solved.times_lift(G), g - G @ inverse.T @ e]),
+                dependent @ np.hstack([solved.times_lift(equalities), e]),
             ]
         )
         nearly_implied = _any_faint(np.abs(left).max(axis=1), TOLERANCES.distance)
@@ -111,10 +105,11 @@ def reduce(statement: Statement, unit: FloatArray | float | None = None) -> Redu
         doubtful |= _any_faint(
             np.abs(lift.T @ h) / np.maximum(np.abs(lift.T) @ np.abs(h), np.finfo(float).tiny)
         )
-        h = product(lift.T, h, value)
-        Q = product(lift.T, product(Q, lift, TOLERANCES.curvature), TOLERANCES.curvature)
-        doubtful |= _any_faint_curvature(_curvatures(Q))
-        G, g = product(G, lift, TOLERANCES.zero), product(-G, shift, value, g)
+        h = solved.times_lift(h.T, value).T
+        Q = solved.times_lift(solved.times_lift(Q, TOLERANCES.curvature).T, TOLERANCES.curvature)
+        curvature = curvature_of(Q, _CLEAR)
+        doubtful |= curvature.is_faint
+        G, g = solved.times_lift(G, TOLERANCES.zero), product(-G, shift, value, g)
 
         length = np.linalg.norm(G, axis=1)
         doubtful |= bool(k) and _any_faint(length)
@@ -147,22 +142,13 @@ def reduce(statement: Statement, unit: FloatArray | float | None = None) -> Redu
         equality_dual=-(inverse[:k] * x_scale / size[:k, None])[:, own],
         doubtful=doubtful or statement.exact_form is not None,
         nearly_implied=nearly_implied,
-        well_curved=well_curved and not k,
+        definite=curvature.least >= TOLERANCES.convexity,
     )
 
 
 def _any_faint(sizes: FloatArray, clear: float = _CLEAR) -> bool:
     """Whether any of these relative sizes is more than rounding, and yet too small to be known well."""
     return bool(((sizes > TOLERANCES.flat) & (sizes < clear)).any())
-
-
-def _curvatures(Q: FloatArray) -> list[float]:
-    """The eigenvalues with a unit diagonal, ascending."""
-    return np.linalg.eigvalsh(unit_diagonal(Q)[0]).tolist()
-
-
-def _any_faint_curvature(curvatures: list[float]) -> bool:
-    return any(TOLERANCES.flat < abs(each) / max(curvatures[-1], 1.0) < _CLEAR for each in curvatures)
 
 
 def _cost_scale(Q: FloatArray, h: FloatArray) -> float:
@@ -181,11 +167,26 @@ def _flat_directions(Q: FloatArray, rows: FloatArray) -> FloatArray:
     return denoised(flat.T)
 
 
-def _eliminate(E: FloatArray) -> tuple[FloatArray, ...]:
+class _Elimination(NamedTuple):
     """E x = e is solved by x = lift @ y + inverse.T @ e, provided that dependent @ e = 0.
 
-    y is a subset of x, so most bounds stay bounds. The last result is the sizes of the pivots.
+    y is x[free], so most bounds stay bounds.
     """
+
+    lift: FloatArray
+    inverse: FloatArray
+    dependent: FloatArray
+    #: The sizes of the pivots.
+    pivots: FloatArray
+    free: IntArray
+    basic: IntArray
+
+    def times_lift(self, rows: FloatArray, level: float = 0.0) -> FloatArray:
+        """As `product`. Only the basic variables' rows of `lift` take any work."""
+        return product(rows[:, self.basic], self.lift[self.basic], level, rows.take(self.free, axis=1))
+
+
+def _eliminate(E: FloatArray) -> _Elimination:
     from scipy.linalg import qr, solve_triangular
 
     left, R, order = qr(E, pivoting=True, check_finite=False)
@@ -196,4 +197,5 @@ def _eliminate(E: FloatArray) -> tuple[FloatArray, ...]:
     if rank:
         lift[basic] = -solve_triangular(R[:rank, :rank], R[:rank, rank:])
         inverse[:, basic] = solve_triangular(R[:rank, :rank], left[:, :rank].T).T
-    return denoised(lift), denoised(inverse), denoised(left[:, rank:].T), np.abs(R.diagonal())
+    dependent = denoised(left[:, rank:].T)
+    return _Elimination(denoised(lift), denoised(inverse), dependent, np.abs(R.diagonal()), free, basic)

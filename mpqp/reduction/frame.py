@@ -20,6 +20,9 @@ _ULPS = 16
 _COARSEST_UNIT = 1e4
 #: Where all rows meet in one point, only the user's units can say that it is far. Ordinary ones should not.
 _FAR_FOR_A_CONE = 1e5
+#: A row of Q with more entries would outvote all the rest in the fit. Yet a small entry off the diagonal, as in a
+#: Gaussian kernel, says nothing about units. Such variables take their proportions from the diagonal alone.
+_MOST_COUPLINGS = 32
 
 
 class Frame(NamedTuple):
@@ -74,13 +77,31 @@ def _fitted_scales(statement: Statement, data: FloatArray) -> FloatArray:
     n, width = statement.h.shape
     ties = np.zeros((1 + width, data.shape[1]))  # they relate variables that only the cost links
     ties[:, :n] = np.concatenate([np.sqrt(statement.Q.diagonal())[None], data[:n, n:].T])
-    scales = column_scales(
-        np.concatenate([ties, data]), len(statement.rows.number), statement.n_parameter_rows
-    )
+    scales = _scales_of_rows(statement, np.concatenate([ties, data]))
     if data[: n + len(statement.equal.side), -1].any():
         return scales
     # Limits alone have set the unit of length, and they may only stand for none.
     return scales * min(1.0, _COARSEST_UNIT / scales[n:].max())
+
+
+def _scales_of_rows(statement: Statement, rows: FloatArray) -> FloatArray:
+    """`column_scales`, in which the variables that Q couples densely are one column."""
+    Q, limits = statement.Q, len(statement.rows.number)
+    if len(Q) <= _MOST_COUPLINGS:
+        return column_scales(rows, limits, statement.n_parameter_rows)
+    coupled = np.flatnonzero((np.count_nonzero(Q, axis=1) > _MOST_COUPLINGS) & (Q.diagonal() > 0))
+    if not len(coupled):
+        return column_scales(rows, limits, statement.n_parameter_rows)
+
+    proportions = 1 / np.sqrt(Q.diagonal()[coupled])
+    proportions /= np.median(proportions)
+    merged = (np.abs(rows[:, coupled]) * proportions).max(axis=1)
+    others = np.delete(np.arange(rows.shape[1]), coupled)
+    fitted = column_scales(np.column_stack([merged, rows[:, others]]), limits, statement.n_parameter_rows)
+    scales = np.empty(rows.shape[1] - 1)
+    scales[coupled] = fitted[0] * proportions
+    scales[others[:-1]] = fitted[1:]
+    return scales
 
 
 def _centred(

@@ -34,15 +34,26 @@ class Job(NamedTuple):
     to_check: IntArray
     #: Whether they have been built before.
     again: bool
-    #: The very first job goes on to the sets that it names, up to so many in all.
-    onward: int = 0
 
     @property
     def size(self) -> int:
         return len(self.keys)
 
     def run(self, workspace: Workspace) -> list[Batch]:
-        return workspace.expand(self.keys, self.to_check, onward=self.onward)
+        return workspace.expand(self.keys, self.to_check)
+
+
+class OnwardJob(NamedTuple):
+    """All the waiting active sets, and then those that they name, for when too few wait to be worth a call."""
+
+    #: Every active set so far, of which those from `first` on are waiting.
+    known: IntArray
+    first: int
+    #: The most to build.
+    size: int
+
+    def run(self, workspace: Workspace) -> list[Batch]:
+        return [workspace.explore(self.known, self.first, self.size)]
 
 
 class Frontier:
@@ -56,6 +67,8 @@ class Frontier:
         #: Each active set's row in the table, _WAITING or _REJECTED; and each row's `Batch.closest`.
         self._rows, self._closest = np.zeros(0, np.int32), np.zeros(0)
         self._settled = 0
+        #: Whether an `OnwardJob` is under way. It has taken all the work.
+        self._is_going_onward = False
         #: Rows of (a facet, an active set), for facets with several beyond them.
         self._others = [np.zeros((0, 2), np.int64)]
         self._careful: list[IntArray] = [self._rows]
@@ -77,13 +90,23 @@ class Frontier:
 
     def wanted_below(self, most: int | None) -> int:
         """How many waiting active sets are worth building now, if one region past `most` ends the search."""
+        if self._is_going_onward:
+            return 0
         if most is None or len(self._again):
             return self.waiting
         return min(self.waiting, max(0, most + 1 - (self._handed_out - self.rejected)))
 
-    def first_job(self, size: int) -> Job:
-        """In the place of `next_job`, while the seed is all there is."""
-        return self.next_job(1)._replace(onward=size)
+    @property
+    def is_narrow(self) -> bool:
+        """Whether it is the seed alone, or the ends of a path. No job may be under way."""
+        if len(self._again):
+            return False
+        return self._sets.size == 1 or (self._form.chart.dimension == 1 and self.waiting <= 2)
+
+    def onward_job(self, size: int) -> OnwardJob:
+        """In the place of `next_job`, while it `is_narrow`."""
+        self._is_going_onward = True
+        return OnwardJob(self._sets.keys[: self._sets.size], self._handed_out, size)
 
     def next_job(self, size: int, new_first: bool = False) -> Job:
         if len(self._again) and not (new_first and self._sets.size > self._handed_out):
@@ -98,11 +121,13 @@ class Frontier:
             False,
         )
 
-    def merge(self, job: Job, batches: list[Batch]) -> None:
+    def merge(self, job: Job | OnwardJob, batches: list[Batch]) -> None:
+        if isinstance(job, OnwardJob):
+            self._is_going_onward = False
+            self._handed_out += batches[0].done
+            none = job.known[:0]
+            job = Job(np.arange(job.first, self._handed_out), none, none, False)
         numbers = job.numbers
-        if job.onward:
-            self._handed_out = sum(batch.done for batch in batches)
-            numbers = np.arange(self._handed_out)
         for batch in batches:
             tried, numbers = numbers[: batch.done], numbers[batch.done :]
             through, targets = self._named(batch, tried)

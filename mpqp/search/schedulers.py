@@ -82,9 +82,7 @@ class Scheduler:
             return None
         self._tasks.popleft()
         # Trust a slower pace at once, and a faster one by degrees.
-        self._seconds_per_key = max(
-            work[1] / max(task.job.size, getattr(task.job, "onward", 0)), self._seconds_per_key / 4
-        )
+        self._seconds_per_key = max(work[1] / task.job.size, self._seconds_per_key / 4)
         return task.job, work[0]
 
     def close(self) -> None:

@@ -11,15 +11,19 @@ from mpqp.arrays import FloatArray, IntArray
 from mpqp.kernels.expansion import Units
 from mpqp.kernels.facets import FAR
 from mpqp.kernels.kkt import Program
-from mpqp.kernels.lanes import in_lanes
+from mpqp.kernels.lanes import LANES, in_lanes
 from mpqp.kernels.pivoting import Parametric
 from mpqp.polyhedra.polyhedron import normalised
 from mpqp.reduction.chart import Chart
-from mpqp.reduction.elimination import Reduced, null_directions
+from mpqp.reduction.elimination import Reduced
 from mpqp.reduction.zeros import denoised, product
+from mpqp.search.first_set import pinning_rows
+from mpqp.statement.convexity import is_diagonal
 from mpqp.tolerances import TOLERANCES
 
 _SALTS = np.array([[1], [2]])
+#: With fewer variables, a bound's slack comes sooner as one of a group of rows than alone.
+_FEWEST_FOR_LONE_BOUNDS = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,36 +71,68 @@ def lay_out(reduced: Reduced, chart: Chart) -> StandardForm:
         lower - chart.margin - TOLERANCES.zero * abs(lower),
         upper + chart.margin + TOLERANCES.zero * abs(upper),
     )
-    d, n, entries = chart.dimension, len(reduced.Q), reduced.G != 0
-    counts = entries.sum(axis=1)
-    real, pure = counts.nonzero()[0], (counts == 0).nonzero()[0]
+    d = chart.dimension
+    has_variables = reduced.G.any(axis=1)
+    real, pure = np.flatnonzero(has_variables), np.flatnonzero(~has_variables)
     # A row with no variable and no parameter in it is dropped if it holds.
     slacks = g[pure]
     needed = slacks[:, :-1].any(axis=1) | (slacks[:, -1] < 0)
     order, m = np.concatenate([real, pure[needed]]), len(real)
     G, g, number = reduced.G[order], g[order], reduced.number[order]
     g[m:] = normalised(g[m:])
-    bounded = np.where(counts == 1, entries @ np.arange(n), -1)[order]
-    flat = np.zeros((n, 0)) if reduced.well_curved else null_directions(reduced.Q, TOLERANCES.convexity)
+    bounded = _only_entries(G)
 
     unit = np.array([abs(g[:m]).max(axis=0, initial=0.0), abs(h).max(axis=0, initial=0.0)])
     unit *= TOLERANCES.rounding / TOLERANCES.value  # the data carry one rounding, not a whole solve's
     unit[0, d], unit[1, d] = 1.0, unit[1, :d].sum()
-    start = _start(G[:m], bounded[:m], h[:, d], flat, words=len(G) // 64 + 1)
+    pinning = real[:0] if reduced.definite else pinning_rows(reduced.Q, G[:m], bounded[:m], h[:, d])
+    start = _bits(np.zeros_like(pinning), pinning, 1, len(G) // 64 + 1)[0]
     tilt, loosen = irregular(number, _SALTS)
     tilt = -(tilt * reduced.length[order]) @ G
-    Q, G, transposed, g, h, unit, shift = in_lanes(reduced.Q, G, G.T, g.T, h, unit, shift)
+    g, h, unit, shift = in_lanes(g.T, h, unit, shift)
     zero, value = max(TOLERANCES.zero, reduced.value), reduced.value
+    lift = np.ascontiguousarray(reduced.lift)
     return StandardForm(
         chart=chart,
-        program=Program(
-            Q, G, transposed, bounded, m, float(Q.max(initial=0.0)), not flat.size, TOLERANCES.pivot
-        ),
+        program=_program(reduced.Q, G, m, bounded, reduced.definite),
         data=Parametric(g, h, unit, generic_direction(d), lower, upper, zero, value, chart.distance),
-        units=Units(np.ascontiguousarray(reduced.lift), shift, number, reduced.dual_scale[order]),
+        units=Units(lift, shift, _only_entries(lift), number, reduced.dual_scale[order]),
         tilt=tilt,
         loosen=loosen,
         start=start,
+    )
+
+
+def _only_entries(matrix: FloatArray) -> IntArray:
+    """For each row the place of its only entry, or -1."""
+    if not matrix.shape[1]:
+        return np.full(len(matrix), -1)
+    entries = matrix != 0
+    return np.where(entries.sum(axis=1) == 1, entries.argmax(axis=1), -1)
+
+
+def _program(Q: FloatArray, G: FloatArray, n_rows: int, bounded: IntArray, definite: bool) -> Program:
+    groups, lone = np.arange(0, n_rows, LANES), bounded[:0]
+    grouped = G[:n_rows]
+    if len(Q) >= _FEWEST_FOR_LONE_BOUNDS:
+        group_of_row = np.arange(n_rows) // LANES * LANES
+        groups = np.unique(group_of_row[bounded[:n_rows] < 0])
+        is_grouped = np.isin(group_of_row, groups)
+        grouped, lone = grouped[is_grouped], np.flatnonzero(~is_grouped)
+    padded_Q, padded_G, groups_transposed = in_lanes(Q, G, grouped.T)
+    return Program(
+        Q=padded_Q,
+        G=padded_G,
+        n_rows=n_rows,
+        bounded=bounded,
+        groups=groups,
+        groups_transposed=groups_transposed,
+        lone_bounds=lone,
+        lone_signs=G[lone, bounded[lone]],
+        curvature=float(Q.max(initial=0.0)),
+        definite=definite,
+        separable=is_diagonal(Q),
+        pivot=TOLERANCES.pivot,
     )
 
 
@@ -125,18 +161,6 @@ def _in_chart(reduced: Reduced, chart: Chart) -> tuple[FloatArray, ...]:
     back = (chart.projection[: chart.dimension] @ reduced.chart.basis).T
     ends = back * (lower - point)[:, None], back * (upper - point)[:, None]
     return *map(substituted, arrays), np.minimum(*ends).sum(axis=0), np.maximum(*ends).sum(axis=0)
-
-
-def _start(G: FloatArray, bounded: IntArray, cost: FloatArray, flat: FloatArray, words: int) -> IntArray:
-    """Rows that pin down Q's flat directions; by preference bounds that the cost pushes against."""
-    if not flat.size or not len(G):
-        return np.zeros(words, np.int64)
-    from scipy.linalg import qr
-
-    preference = np.where(bounded >= 0, 10.0, 1.0) * np.where(G @ cost < 0, 1.0, 0.5)
-    R, order = qr((G @ flat).T * preference, mode="r", pivoting=True, check_finite=False)
-    rows = order[: (np.abs(R.diagonal()) > TOLERANCES.pivot).sum()].astype(np.int64)
-    return _bits(np.zeros_like(rows), rows, 1, words)[0]
 
 
 def _bits(owner: IntArray, rows: IntArray, count: int, words: int) -> IntArray:

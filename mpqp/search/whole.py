@@ -39,8 +39,8 @@ from mpqp.tolerances import TOLERANCES
 if TYPE_CHECKING:
     from mpqp.search.precise.frontier import PreciseFrontier
 
-#: A search starts with up to so many regions in one call, since its first levels are too narrow to share out.
-_FIRST_JOB = 1024
+#: Up to so many regions are built in one call while the search is too narrow to share out: at first, and on a path.
+_MOST_ONWARD = 1024
 _UNCROSSED = "a facet could not be crossed"
 
 
@@ -220,15 +220,17 @@ def _explore(
     frontier: Frontier, scheduler: Scheduler, bar: ProgressBar, limits: Limits, interrupt: DeferredInterrupt
 ) -> Status:
     """Work until nothing waits or a limit is met. Returns the status to give if facets are left unexplored."""
-    if not frontier.found and not limits.late:
-        most = _FIRST_JOB if limits.regions is None else min(limits.regions + 1, _FIRST_JOB)
-        scheduler.give(frontier.first_job(scheduler.job_size(most)), more_to_come=False)
     while not (reason := limits.reached(frontier.found, frontier.nbytes)):
         interrupt.check()
         if not frontier.waiting and not scheduler.busy:
             frontier.review()
             if not frontier.waiting:
                 return Status.INCOMPLETE
+        if not scheduler.busy and frontier.is_narrow and not limits.late:
+            most = _MOST_ONWARD
+            if limits.regions is not None:
+                most = min(most, limits.regions + 1 - frontier.found)
+            scheduler.give(frontier.onward_job(scheduler.job_size(most)), more_to_come=False)
         while (ready := frontier.wanted_below(limits.regions)) and scheduler.has_capacity:
             job = frontier.next_job(scheduler.job_size(ready), new_first=limits.late)
             scheduler.give(job, more_to_come=ready > len(job.keys))

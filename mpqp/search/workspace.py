@@ -10,8 +10,9 @@ from mpqp.arrays import FloatArray, IntArray
 from mpqp.kernels.builder import Candidate
 from mpqp.kernels.crossing import Crossing, Neighbours
 from mpqp.kernels.exchange import new_edge
-from mpqp.kernels.expansion import Context, Output, work
-from mpqp.kernels.kkt import new_columns, new_factors
+from mpqp.kernels.expansion import Context, Output, Queue, work
+from mpqp.kernels.factorisation import new_factors
+from mpqp.kernels.kkt import new_columns
 from mpqp.kernels.lanes import lane_matrix
 from mpqp.kernels.pivoting import LOOSEN, PROBE_COLUMNS, TILT
 from mpqp.kernels.sampling import find_sets
@@ -73,39 +74,29 @@ class Workspace:
         )
         self._reserve(1, m)
 
-    def expand(
-        self, keys: IntArray, to_check: IntArray, with_facets: bool = True, onward: int = 0
-    ) -> list[Batch]:
-        """Build the regions of `keys` and, `with_facets`, find those and name the neighbours beyond them.
-
-        With `onward` it goes on from one key to those neighbours, breadth first, for at most so many keys in all.
-        """
+    def expand(self, keys: IntArray, to_check: IntArray, with_facets: bool = True) -> list[Batch]:
+        """Build the regions of `keys` and, `with_facets`, find those and name the neighbours beyond them."""
         batches = []
-        if max(len(keys), onward) > len(self.context.out.kept):
-            regions = max(len(keys), onward, 4 * len(self.context.out.kept), 64)
-            self._reserve(regions, len(self.form.program.G) + regions * 4 * (self.form.chart.dimension + 1))
+        self._make_room(len(keys))
         while len(keys):
-            queue, slots = keys, _NO_SLOTS
-            if onward:
-                queue, slots = keys.repeat(onward, axis=0), np.full(2 << onward.bit_length(), -1, np.int32)
-            done, regions = _work(self.context, queue, slots, to_check, with_facets)
-            table, kept, closest, found, through, slivers = self.context.out
-            named = found.size[0]
-            neighbours = found.keys[:named].copy(), through[:named].copy()
-            batches.append(
-                Batch(
-                    done,
-                    kept[:regions].copy(),
-                    closest[:regions].copy(),
-                    first_regions(table, regions),
-                    *neighbours,
-                    slivers[: done * (regions < done)].copy(),
-                )
-            )
+            batches.append(self._batch(Queue(keys, 0, len(keys), _NO_SLOTS, to_check), with_facets))
+            done = batches[-1].done
             keys, to_check = keys[done:], to_check[done:]
             if len(keys):
-                self._reserve(len(kept), 2 * len(through) + 1)
+                self._make_room_for_facets()
         return batches
+
+    def explore(self, known: IntArray, first: int, most: int) -> Batch:
+        """Build the `known` keys from `first` on and then their new neighbours, breadth first, `most` in all."""
+        self._make_room(max(most, len(known) - first))
+        while True:
+            keys = np.empty((max(first + most, len(known)), known.shape[1]), np.int64)
+            keys[: len(known)] = known
+            slots = np.full(2 << len(keys).bit_length(), -1, np.int32)
+            batch = self._batch(Queue(keys, first, len(known), slots, keys[:0]), True)
+            if batch.done:
+                return batch
+            self._make_room_for_facets()
 
     def probe(
         self, t: FloatArray, direction: FloatArray, generic: FloatArray, caution: float, prune: bool
@@ -115,7 +106,7 @@ class Workspace:
         self.crossing.probe.caution[0] = caution
         context = self.context._replace(data=self.form.data._replace(generic=generic))
         none = context.out.found.keys[:0]
-        return _work(context, none, _NO_SLOTS, none, prune)
+        return _work(context, Queue(none, 0, 0, _NO_SLOTS, none), prune)
 
     def find_sets(self, t: FloatArray, inside: FloatArray, starts: IntArray) -> tuple[IntArray, IntArray]:
         """Each point's active set, and a verdict on it: see the kernel."""
@@ -126,11 +117,33 @@ class Workspace:
     def probed_region(self) -> RegionTable:
         return first_regions(self.context.out.table, 1)
 
+    def _batch(self, queue: Queue, with_facets: bool) -> Batch:
+        done, regions = _work(self.context, queue, with_facets)
+        out = self.context.out
+        named = out.found.size[0]
+        return Batch(
+            done=done,
+            kept=out.kept[:regions].copy(),
+            closest=out.closest[:regions].copy(),
+            table=first_regions(out.table, regions),
+            neighbours=out.found.keys[:named].copy(),
+            through=out.through[:named].copy(),
+            slivers=out.slivers[: done if regions < done else 0].copy(),
+        )
+
+    def _make_room(self, regions: int) -> None:
+        if regions > len(self.context.out.kept):
+            regions = max(regions, 4 * len(self.context.out.kept), 64)
+            self._reserve(regions, len(self.form.program.G) + regions * 4 * (self.form.chart.dimension + 1))
+
+    def _make_room_for_facets(self) -> None:
+        self._reserve(len(self.context.out.kept), 2 * len(self.context.out.through) + 1)
+
     def _new_candidate(self) -> Candidate:
         program, data, d = self.form.program, self.form.data, self.form.chart.dimension
         n, m = len(program.Q), len(program.G)
         laws = new_columns(n, m, d + 1)._replace(g=data.g, h=data.h, unit=data.unit)
-        return Candidate(new_factors(n, len(self.form.start)), laws, new_cell(d, m), lane_matrix(1, m))
+        return Candidate(new_factors(program, len(self.form.start)), laws, new_cell(d, m), lane_matrix(1, m))
 
     def _reserve(self, regions: int, facets: int) -> None:
         form, (n_x, n) = self.form, self.form.units.lift.shape

@@ -23,12 +23,18 @@ def unit_diagonal(Q: FloatArray) -> tuple[FloatArray, FloatArray]:
     return Q / (root[:, None] * root), root
 
 
+def is_diagonal(Q: FloatArray) -> bool:
+    return bool(np.count_nonzero(Q) == np.count_nonzero(Q.diagonal()))
+
+
 def semidefinite(name: str, Q: FloatArray) -> FloatArray:
     """Q made exactly symmetric and, with a warning, rid of negative curvature that rounding explains.
 
     It is judged with a unit diagonal, so that units cannot hide a saddle.
     """
     diagonal = Q.diagonal()
+    if is_diagonal(Q) and (diagonal >= 0).all():
+        return Q
     if (Q == Q.T).all():
         with suppress(np.linalg.LinAlgError):
             np.linalg.cholesky(Q)

@@ -58,7 +58,7 @@ def test_ctrl_c_saves_what_was_found(run, monkeypatch):
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr("mpqp.search.whole._FIRST_JOB", 20)
+        patch.setattr("mpqp.search.whole._MOST_ONWARD", 20)
         patch.setattr("mpqp.search.progress_bar.ProgressBar.show", press_ctrl_c)
         assert run("solve problem.json -o s.npz")[1].startswith("interrupted:")
     assert 0 < len(mpqp.load("s.npz").regions) < 177

@@ -88,14 +88,14 @@ def test_resuming_an_incomplete_solution_does_not_launder_it():
 
 
 def test_a_facet_that_could_not_be_crossed_shows_in_the_status(monkeypatch):
-    expand = Workspace.expand
+    explore = Workspace.explore
 
-    def stuck(self, *arguments, **options):
-        batches = expand(self, *arguments, **options)
-        batches[0].table.beyond[0] = UNCROSSED
-        return batches
+    def stuck(self, *arguments):
+        batch = explore(self, *arguments)
+        batch.table.beyond[0] = UNCROSSED
+        return batch
 
-    monkeypatch.setattr(Workspace, "expand", stuck)
+    monkeypatch.setattr(Workspace, "explore", stuck)
     assert len(mpqp.solve(problem_named("two_inputs")).regions) == 9  # in extended precision
     monkeypatch.setattr(Prepared, "affordable_regions", lambda *_: -1)
     with pytest.warns(RuntimeWarning, match="a facet could not be crossed"):

@@ -1,0 +1,52 @@
+"""How nearly singular Q is, with its diagonal scaled to one."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from mpqp.arrays import FloatArray
+from mpqp.statement.convexity import is_diagonal, unit_diagonal
+from mpqp.tolerances import TOLERANCES
+
+#: With fewer rows, the eigenvalues take no longer than the tests that could spare them.
+_FEWEST_FOR_SHORTCUTS = 32
+
+
+class Curvature(NamedTuple):
+    #: The least eigenvalue, or a lower bound on it that is clear of zero.
+    least: float
+    #: Whether some eigenvalue is more than rounding, and yet too small beside the largest to be known well.
+    is_faint: bool
+
+
+def curvature_of(Q: FloatArray, clear: float) -> Curvature:
+    """A ratio of eigenvalues is known well from `clear` on."""
+    scaled = unit_diagonal(Q)[0]
+    if len(Q) >= _FEWEST_FOR_SHORTCUTS:
+        if is_diagonal(Q):
+            return _from_eigenvalues(np.sort(scaled.diagonal()).tolist(), clear)
+        floor = clear * max(float(np.abs(scaled).sum(axis=1).max()), 1.0)
+        with suppress(np.linalg.LinAlgError):
+            np.linalg.cholesky(scaled - floor * np.eye(len(Q)))
+            return Curvature(floor, False)
+    return _from_eigenvalues(np.linalg.eigvalsh(scaled).tolist(), clear)
+
+
+def _from_eigenvalues(ascending: list[float], clear: float) -> Curvature:
+    if not ascending:
+        return Curvature(1.0, False)
+    largest = max(ascending[-1], 1.0)
+    return Curvature(ascending[0], any(TOLERANCES.flat < abs(each) / largest < clear for each in ascending))
+
+
+def null_directions(Q: FloatArray, level: float) -> FloatArray:
+    """Orthonormal columns along which Q curves by less than `level`."""
+    scaled, unit = unit_diagonal(Q)
+    if len(Q) >= _FEWEST_FOR_SHORTCUTS and is_diagonal(Q):
+        return np.eye(len(Q))[:, scaled.diagonal() < level]
+    values, vectors = np.linalg.eigh(scaled)
+    flat = vectors[:, values < level] / unit[:, None]
+    return np.linalg.qr(flat)[0] if flat.size else flat
