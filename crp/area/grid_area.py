@@ -37,7 +37,7 @@ class Schedule:
 class GridArea:
     def __init__(self, part: AreaPart) -> None:
         self._model = LocalDispatch(part)
-        self._area = Area(self._model.problem, *_coordinates(self._model.problem), in_mw=True)
+        self._area = Area(self._model.problem, *coordinates(self._model.problem), in_mw=True)
 
     def introduce(self) -> Introduction:
         return self._area.introduce()
@@ -61,7 +61,7 @@ class GridArea:
         return replace(schedule, **prices._asdict())
 
 
-def _coordinates(problem: mpqp.Problem) -> tuple[Integers, Floats]:
+def coordinates(problem: mpqp.Problem) -> tuple[Integers, Floats]:
     """The columns and the view in which a step's length is that of the injections and flows it causes.
 
     A DC line with a cost counts even where another tie at its bus makes up for it.

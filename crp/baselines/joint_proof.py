@@ -78,7 +78,7 @@ class JointProof:
         """The least of the Lagrangian. Without the cost, a positive one proves that no dispatch is feasible."""
         own, prices = self.injections, self.model.balance_prices(*multipliers)
         linear, quadratic = with_cost * own.linear, with_cost * own.quadratic
-        terms = np.abs(linear) + np.abs(prices).max()
+        terms = np.abs(linear) + np.abs(prices).max(initial=1.0)
         of_injections = least_change(
             linear - prices @ own.matrix, terms, 2 * quadratic, self._lower, self._upper
         )

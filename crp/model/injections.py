@@ -13,6 +13,7 @@ from scipy import sparse
 
 from crp.aliases import Floats, Integers
 from crp.grid import Grid
+from crp.tolerances import TOLERANCES
 from mpqp.forks import cached_property
 
 
@@ -62,9 +63,10 @@ class Injections:
         return x[..., self.links]
 
     def shed_mw(self, x: Floats) -> Floats:
-        """The unserved load at every bus."""
+        """The unserved load at every bus. A solver's rounding does not make a bus short."""
         shed_mw = np.zeros((*x.shape[:-1], len(self.grid.buses)))
         shed_mw[..., self.shed_position] = x[..., self.shed]
+        shed_mw[np.abs(shed_mw) < TOLERANCES.solver] = 0.0
         return shed_mw
 
     def storage_mw(self, x: Floats) -> Floats:

@@ -38,13 +38,13 @@ def prices_of(
     grid = injections.grid
     by_owner = limits.by_owner(on_limits, len(grid.branches) + len(grid.interfaces))
     branch_price, interface_price = np.split(np.abs(by_owner), [len(grid.branches)], axis=-1)
-    margin = _link_margins(injections, balance_prices, link_mw)
+    margin, limit_mw = _link_margins(injections, balance_prices, link_mw)
     return Prices(
         lmp=lmp_of(injections, balance_prices, demand_mw),
         branch_price=branch_price,
         interface_price=interface_price,
         link_price=np.abs(margin),
-        congestion_rent=on_limits @ limits.mw + (margin * link_mw).sum(axis=-1),
+        congestion_rent=on_limits @ limits.mw + (margin * limit_mw).sum(axis=-1),
     )
 
 
@@ -56,14 +56,14 @@ def lmp_of(injections: Injections, balance_prices: Floats, demand_mw: Floats) ->
     return np.where(np.isinf(lmp), np.nan, lmp)
 
 
-def _link_margins(injections: Injections, balance_prices: Floats, link_mw: Floats) -> Floats:
-    """What one more MW sent would save, on each DC line that is at a limit."""
+def _link_margins(injections: Injections, balance_prices: Floats, link_mw: Floats) -> tuple[Floats, Floats]:
+    """What one more MW sent would save, and the limit that forbids it. Both are zero for a DC line that is at none."""
     grid, links = injections.grid, injections.grid.links
     received = (1 - links.loss_share) * balance_prices[..., grid.link_to_position]
     margin = received - balance_prices[..., grid.link_from_position] - links.linear
-    slack_mw = np.where(margin > 0, links.max_mw - link_mw, link_mw - links.min_mw)
-    binds = (slack_mw <= TOLERANCES.binding) & injections.has_price[grid.link_from_position]
-    return np.where(binds, margin, 0.0)
+    limit_mw = np.where(margin > 0, links.max_mw, links.min_mw)
+    binds = (np.abs(limit_mw - link_mw) <= TOLERANCES.binding) & injections.has_price[grid.link_from_position]
+    return np.where(binds, margin, 0.0), np.where(binds, limit_mw, 0.0)
 
 
 def energy_part(grid: Grid, lmp: Floats) -> Floats:

@@ -29,6 +29,7 @@ def two_ends(demand_mw=(10, 80), area=(1, 2), **line):
 
 @settings(max_examples=12)
 @example(47)  # power can go round a loop of DC lines that no area sees
+@example(1382)  # every price is zero, and units and DC lines have no limits
 @given(st.integers(0, 10**6))
 def test_the_methods_agree_with_a_model_in_cvxpy(seed):
     assert judge(seed)
@@ -125,7 +126,7 @@ def test_a_short_grid_has_a_dispatch_that_says_where_it_is_short(method):
     grid = two_ends((10, 150))
     assert crp.dispatch(grid, method=method).status == "infeasible"
     result = crp.dispatch(grid, method=method, shed_price=1000)
-    assert result.shed_mw == pytest.approx([0, 11], abs=1e-6)
+    assert result.shed_mw.tolist() == [0, pytest.approx(11)]
     assert result.lmp == pytest.approx([10, 1000])
     assert [each.cost for each in result.areas] == pytest.approx([700, 14_000])
     rows = {" ".join(line.split()) for line in describe_dispatch(result).splitlines()}

@@ -47,8 +47,22 @@ def linked_grid(seed):
         loss_share=rng.choice([0, 0, 0.02, 0.1], count),
         linear=rng.choice([0, 0, 2, 10, -1], count),
     )
-    grid = replace(grid, links=links)
+    grid = _with_extremes(replace(grid, links=links), np.random.default_rng([seed, 2]))
     return (at_a_kink(grid, shed_price, rng) if rng.random() < 0.4 else grid), shed_price
+
+
+def _with_extremes(grid, rng):
+    """Now and then a closed breaker, a negative demand, or units and DC lines without limits."""
+    buses, units, lines, links = grid.buses, grid.generators, grid.branches, grid.links
+    if rng.random() < 0.15:
+        is_breaker = (np.arange(len(lines)) == rng.integers(len(lines) + 1)) & (lines.shift_deg == 0)
+        lines = replace(lines, susceptance_mw=np.where(is_breaker, np.inf, lines.susceptance_mw))
+    if rng.random() < 0.15:
+        buses = replace(buses, demand_mw=np.where(rng.random(len(buses)) < 0.2, -10, buses.demand_mw))
+    if rng.random() < 0.15:
+        units = replace(units, p_max_mw=np.where(rng.random(len(units)) < 0.5, np.inf, units.p_max_mw))
+        links = replace(links, max_mw=np.where(rng.random(len(links)) < 0.5, np.inf, links.max_mw))
+    return replace(grid, buses=buses, generators=units, branches=lines, links=links)
 
 
 def at_a_kink(grid, shed_price, rng):
@@ -120,7 +134,7 @@ def in_cvxpy(grid, shed_price, demand_mw=None):
     status = problem.status.removesuffix("_inaccurate")
     if status != "optimal":
         return SimpleNamespace(status=status)
-    lmp = -balance.dual_value - (sheddable.dual_value if shed_price else 0)
+    lmp = -balance.dual_value - (sheddable.dual_value * (demand_mw > 0) if shed_price else 0)
     flows_mw = flow.value if len(lines) else np.empty(0)
     return SimpleNamespace(status=status, cost=problem.value, lmp=lmp, p_mw=p.value, flows_mw=flows_mw)
 
