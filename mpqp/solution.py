@@ -26,6 +26,7 @@ from mpqp.polyhedra.table import RegionTable
 from mpqp.problem import Problem
 from mpqp.reduction.chart import Chart
 from mpqp.region import Region
+from mpqp.search.limits import processors
 from mpqp.search.prepared import Prepared, add_equality_duals, has_equalities, prepared
 from mpqp.status import PointCounts, Status
 from mpqp.verification import Partition, Report, verify
@@ -244,7 +245,8 @@ class Solution:
         >>> report.ok, report.law_error < 1e-15
         (True, True)
         """
-        partition = Partition(prepared(self.problem).statement, self.chart, self.table, self.locator)
+        statement = prepared(self.problem).statement
+        partition = Partition(statement, self.chart, self.table, self.locator, workers=processors())
         return verify(partition, self.status, samples, seed, bool(exact))
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -54,6 +54,18 @@ def _has_drifted(cell: Cell) -> bool:
     return False
 
 
+@inner
+def farthest_along(cell: Cell, count: int, direction: FloatArray, head: int, end: int) -> tuple[float, int]:
+    """The greatest direction @ (t − centre), from the dictionary as it stands; and the dictionary's new end."""
+    d = len(cell.centre)
+    outcome, end = _extreme(cell, direction, head, end)
+    # Each LP starts where the last ended, and so inherits the error of every small pivot so far.
+    if _has_drifted(cell):
+        head, end = start_at_centre(cell, count, d, 1)
+        outcome, end = _extreme(cell, direction, head, end)
+    return cell.T[d, d] if outcome == OPTIMAL else np.inf, end
+
+
 @entry
 def extents(
     cell: Cell,
@@ -64,7 +76,7 @@ def extents(
     out: FloatArray,
 ) -> None:
     """out[r, k] = the greatest directions[r, k] @ t in the polyhedron facets[start[r]:start[r + 1]]."""
-    T, d = cell.T, len(cell.centre)
+    d = len(cell.centre)
     for r in range(len(centres)):
         count = start[r + 1] - start[r]
         for c in range(d + 1):
@@ -74,44 +86,7 @@ def extents(
             cell.centre[c] = centres[r, c]
         head, end = start_at_centre(cell, count, d, 1)
         for k in range(directions.shape[1]):
-            outcome, end = _extreme(cell, directions[r, k], head, end)
-            # Each LP starts where the last ended, and so inherits the error of every small pivot so far.
-            if _has_drifted(cell):
-                head, end = start_at_centre(cell, count, d, 1)
-                outcome, end = _extreme(cell, directions[r, k], head, end)
-            total = T[d, d] if outcome == OPTIMAL else np.inf
+            total, end = farthest_along(cell, count, directions[r, k], head, end)
             for axis in range(d):
                 total += directions[r, k, axis] * centres[r, axis]
             out[r, k] = total
-
-
-@entry
-def facet_middles(
-    cell: Cell,
-    facets: FloatArray,
-    start: IntArray,
-    centres: FloatArray,
-    middles: FloatArray,
-    margins: FloatArray,
-) -> None:
-    """On each facet, the point where the least slack of its polyhedron's other facets is greatest, and that slack."""
-    d = len(cell.centre)
-    for r in range(len(centres)):
-        for own in range(start[r], start[r + 1]):
-            count = 0
-            for j in range(start[r], start[r + 1]):
-                if j != own:
-                    along = 0.0
-                    for c in range(d):
-                        along += facets[j, c] * facets[own, c]
-                    for c in range(d + 1):
-                        cell.rows[c, count] = facets[j, c] - along * facets[own, c]
-                    count += 1
-            for c in range(d):
-                cell.centre[c] = centres[r, c]
-            margins[own] = inscribe(cell, count, 1.0)[0]
-            height = facets[own, d]
-            for c in range(d):
-                height += facets[own, c] * cell.centre[c]
-            for c in range(d):
-                middles[own, c] = cell.centre[c] - height * facets[own, c]

@@ -38,8 +38,8 @@ OUTSIDE, UNSURE = -1, -2
 _ROUNDING = TOLERANCES.rounding
 #: A point this share of the margin outside a region is as good as inside; look no further.
 EXACT = 1e-4
-_GREEDY_STEPS, _LONGEST_WALK = 20, 200
-_GOLDEN = (5**0.5 - 1) / 2
+GREEDY_STEPS, LONGEST_WALK = 20, 200
+GOLDEN = (5**0.5 - 1) / 2
 
 
 @inline
@@ -48,7 +48,7 @@ def _walk(atlas: FloatArray, t: FloatArray, d: int, margin: float, exact: float,
 
     Returns the region, OUTSIDE or UNSURE, and the last header.
     """
-    for step in range(_LONGEST_WALK):
+    for step in range(LONGEST_WALK):
         worst = urgency = edge = splat(0.0)
         following = splat(-1.0)
         for block in range(at + 1, int(atlas[at, 1]), d + 2):
@@ -58,8 +58,8 @@ def _walk(atlas: FloatArray, t: FloatArray, d: int, margin: float, exact: float,
             beyond = load(atlas, block + d + 1, 0)
             outer = if_less(beyond, 0.0, if_less(beyond, BOUNDARY, 0.0, excess), 0.0)
             edge, worst = larger(outer, edge), larger(if_less(0.0, outer, 0.0, excess), worst)
-            if step >= _GREEDY_STEPS:  # it may be going round in circles, so weigh the facets erratically
-                turn = mul(add(beyond, 1.0), _GOLDEN * step * step)
+            if step >= GREEDY_STEPS:  # it may be going round in circles, so weigh the facets erratically
+                turn = mul(add(beyond, 1.0), GOLDEN * step * step)
                 excess = mul(root(root(larger(excess, 0.0))), fraction(turn))
             excess = if_less(beyond, 0.0, 0.0, excess)
             following = if_less(urgency, excess, beyond, following)

@@ -54,7 +54,7 @@ def _choose_screens(
 
 
 @inline
-def _value(rows: FloatArray, j: int, points: FloatArray, i: int) -> float:
+def value_at(rows: FloatArray, j: int, points: FloatArray, i: int) -> float:
     """rows[j] @ [points[i], 1]"""
     d, whole, parts = points.shape[1], points.shape[1] & -LANES, splat(0.0)
     for c in range(0, whole, LANES):
@@ -72,7 +72,7 @@ def _depth(
     """A point's least slack in a region, if that is negative and not below `floor`."""
     least = 0.0
     for j in range(start[region], start[region + 1]):
-        least = min(least, _value(facets, j, points, i))
+        least = min(least, value_at(facets, j, points, i))
         if least < floor:
             break
     return least
@@ -91,7 +91,7 @@ def spread_duals(
     for i in range(len(points)):
         if regions[i] >= 0:
             for j in range(start[regions[i]], start[regions[i] + 1]):
-                dual[i, active[j]] = _value(laws, j, points, i)
+                dual[i, active[j]] = value_at(laws, j, points, i)
 
 
 @entry
@@ -158,8 +158,8 @@ def _search(
         regions[i] = best
         for _ in range(_PROJECTIONS if best >= 0 and depth < 0.0 else 0):
             for j in range(start[best], start[best + 1]):
-                value = _value(facets, j, points, i)
+                value = value_at(facets, j, points, i)
                 for c in range(d if value < 0.0 else 0):
                     points[i, c] -= value * facets[j, c]
         for row in range(n):
-            x[i, row] = _value(laws, best * n + row, points, i) if best >= 0 else np.nan
+            x[i, row] = value_at(laws, best * n + row, points, i) if best >= 0 else np.nan

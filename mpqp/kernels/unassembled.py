@@ -63,14 +63,16 @@ def _element(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 @lower_builtin(operator.getitem, _Forward, types.Integer)
 @lower_builtin(operator.getitem, _Forward, types.BaseTuple)
 def _read(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return builder.load(_element(context, builder, signature, values))
+    return context.unpack_value(
+        builder, signature.args[0].dtype, _element(context, builder, signature, values)
+    )
 
 
 @lower_builtin(operator.setitem, _Forward, types.Integer, types.Any)
 @lower_builtin(operator.setitem, _Forward, types.BaseTuple, types.Any)
 def _write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     value = context.cast(builder, values[2], signature.args[2], signature.args[0].dtype)
-    builder.store(value, _element(context, builder, signature, values))
+    context.pack_value(builder, signature.args[0].dtype, value, _element(context, builder, signature, values))
     return context.get_dummy_value()
 
 

@@ -74,11 +74,3 @@ def supports(facets: FloatArray, start: IntArray, centres: FloatArray, direction
 def support(rows: FloatArray, inside: FloatArray, directions: FloatArray) -> FloatArray:
     """The greatest directions[k] @ t in one polyhedron; inf where it is unbounded."""
     return supports(rows, np.array([0, len(rows)]), inside[None], directions)[0]
-
-
-def facet_middles(facets: FloatArray, start: IntArray, centres: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """A point well inside each facet of packed polyhedra, and its distance from the polyhedron's other facets."""
-    middles, margins = np.empty((len(facets), centres.shape[1])), np.empty(len(facets))
-    cell = new_cell(centres.shape[1], int(np.diff(start).max(initial=0)))
-    geometry.facet_middles(cell, facets, start, centres, middles, margins)
-    return middles, margins

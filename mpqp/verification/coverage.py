@@ -8,16 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from mpqp.arrays import BoolArray, FloatArray, IntArray
-from mpqp.polyhedra.polyhedron import facet_middles, slacks_at
+from mpqp.kernels.checks.middles import Probing, find_middles
+from mpqp.kernels.checks.windows import REACH, new_window
+from mpqp.polyhedra.polyhedron import slacks_at
 from mpqp.polyhedra.table import BOUNDARY, UNEXPLORED, owners, rows_of, steepness
 from mpqp.verification.domain import Domain
-from mpqp.verification.partition import REACH, Partition, Rigour
+from mpqp.verification.partition import Partition, Rigour
 from mpqp.verification.report import Check, Fault
 from mpqp.verification.tolerances import ACCEPTED, DATA_ERROR, FACET_ERROR
 
 #: A facet is probed if it is this many steps wide.
 _LEAST_WIDTH = 10
-_CHUNK = 2048
 #: The rays along which each region is left in a search for gaps.
 _RAYS = 512
 #: How far beyond a facet to look, in multiples of what a lookup forgives. A third region may hide a gap nearby.
@@ -39,6 +40,16 @@ class _Middles(NamedTuple):
         return _Middles._make(array[which] for array in self)
 
 
+class _Probes(NamedTuple):
+    """How many facets have a region beyond them, and how many have none."""
+
+    covered: int
+    bare: int
+    #: Those of the latter at which the region's own active set does not prove that the domain ends.
+    unproved: _Middles
+    jumps: list[Fault]
+
+
 def check_facets(partition: Partition, domain: Domain, regions: IntArray, partial: bool = False) -> Check:
     faults, summary = facet_faults(partition, domain, regions, partial)
     return Check("facets", summary, tuple(faults))
@@ -57,28 +68,39 @@ def facet_faults(
     covered = bare_count = 0
     if partial:
         regions = regions[np.isin(regions, owners(table.facet_start)[table.beyond != UNEXPLORED])]
-    for first in range(0, len(regions), _CHUNK):
-        partition.watch()
-        middles = _middles(partition, regions[first : first + _CHUNK])
-        if partial:
-            middles = middles.take(table.beyond[middles.facet] != UNEXPLORED)
-        there = partition.locate(_just_beyond(partition, middles))
-        bare = np.flatnonzero((there < 0) | (there == middles.region))
-        if resolved and partition.statement.ranks.definite:
-            faults += _jumps(partition, middles, there)
-        if partial:
-            continue
+    for probes in partition.in_chunks(lambda chunk: _probe(partition, domain, chunk, partial), regions):
+        faults += probes.jumps
         faults += _unproved_ends(
-            partition, domain, middles.take(bare), max(partition.most_faults - len(faults), 0)
+            partition, domain, probes.unproved, max(partition.most_faults - len(faults), 0)
         )
-        covered += len(there) - len(bare)
-        bare_count += len(bare)
+        covered += probes.covered
+        bare_count += probes.bare
     if partial:
         return faults, "a sampled solution claims nothing about what lies beyond them"
     small = (table.facet_start[regions + 1] - table.facet_start[regions]).sum() - covered - bare_count
     summary = f"{covered} have a region beyond them, {bare_count} have none"
     summary += "" if faults else " and provably bound the solvable set"
     return faults, summary + (f", {small} are too small to probe" if small else "")
+
+
+def _probe(partition: Partition, domain: Domain, regions: IntArray, partial: bool) -> Iterator[_Probes]:
+    middles = _middles(partition, regions)
+    if partial:
+        middles = middles.take(partition.table.beyond[middles.facet] != UNEXPLORED)
+    there = partition.locate(_just_beyond(partition, middles), middles.region)
+    continuous = partition.rigour == Rigour.RESOLVED and partition.statement.ranks.definite
+    jumps = _jumps(partition, middles, there) if continuous else []
+    bare = middles.take(((there < 0) | (there == middles.region)) & (not partial))
+    yield _Probes(len(there) - len(bare.t), len(bare.t), _without_certificate(partition, domain, bare), jumps)
+
+
+def _without_certificate(partition: Partition, domain: Domain, middles: _Middles) -> _Middles:
+    return middles.take(~domain.ends_at(middles.region, middles.facet, _outside(partition, middles)))
+
+
+def _outside(partition: Partition, middles: _Middles) -> FloatArray:
+    inward = partition.table.facets[middles.facet, :-1]
+    return partition.chart.theta(middles.t - middles.step[:, None] * inward)
 
 
 def _just_beyond(
@@ -126,15 +148,14 @@ def boundary_faults(partition: Partition, domain: Domain, regions: IntArray) -> 
     if not len(regions):
         return []
     middles = _middles(partition, regions)
-    return _unproved_ends(
-        partition, domain, middles.take(partition.table.beyond[middles.facet] == BOUNDARY), 1
-    )
+    ends = middles.take(table.beyond[middles.facet] == BOUNDARY)
+    return _unproved_ends(partition, domain, _without_certificate(partition, domain, ends), 1)
 
 
 def _unproved_ends(partition: Partition, domain: Domain, middles: _Middles, most: int) -> list[Fault]:
-    outside = partition.chart.theta(
-        middles.t - middles.step[:, None] * partition.table.facets[middles.facet, :-1]
-    )
+    if not (most and len(middles.t)):
+        return []
+    outside = _outside(partition, middles)
     gaps = _just_beyond(partition, middles)
     return [
         Fault(
@@ -148,19 +169,14 @@ def _unproved_ends(partition: Partition, domain: Domain, middles: _Middles, most
 
 def _middles(partition: Partition, regions: IntArray) -> _Middles:
     """Each facet in the first window that shows enough of it."""
-    chart, parts, probed = partition.chart, [], np.zeros(0, np.int64)
-    for windows in partition.windows(regions):
-        y, widths = facet_middles(windows.slacks, windows.start, np.zeros_like(windows.lower))
-        owner = owners(windows.start)
-        region, unit = windows.region[owner], windows.unit[owner]
-        t = partition.table.centre[region] + y * unit[:, None]
-        margin = chart.margin_at(t)
-        wide = widths * unit > np.maximum(_LEAST_WIDTH * FACET_ERROR * unit, 2 * margin)
-        wide &= (windows.facet >= 0) & (windows.slacks[:, -1] < REACH) & ~np.isin(windows.facet, probed)
-        step = np.maximum(np.minimum(widths / _LEAST_WIDTH, ACCEPTED) * unit, 2 * margin)
-        parts.append(_Middles(region[wide], windows.facet[wide], t[wide], step[wide]))
-        probed = np.append(probed, windows.facet[wide])
-    return _Middles._make(map(np.concatenate, zip(*parts, strict=True)))
+    table = partition.packed
+    facets, start = rows_of(table.facet_start, regions)
+    t = np.empty((len(facets), partition.chart.dimension))
+    steps = np.zeros(len(facets))
+    probing = Probing(_LEAST_WIDTH * FACET_ERROR, float(partition.chart.margin), 1 / _LEAST_WIDTH, ACCEPTED)
+    window, spare = new_window(table, regions), new_window(table, regions)
+    find_middles(table, regions, probing, window, spare.cell, t, steps)
+    return _Middles(regions[owners(start)], facets, t, steps).take(steps > 0)
 
 
 def _jumps(partition: Partition, middles: _Middles, there: IntArray) -> list[Fault]:
@@ -195,6 +211,11 @@ def check_overlaps(partition: Partition, regions: IntArray) -> Check:
 
 def overlap_faults(partition: Partition, regions: IntArray) -> list[Fault]:
     """A region that lies over another hides it from a lookup, or shares its active set."""
+    faults = list(partition.in_chunks(lambda chunk: _hidden_centres(partition, chunk), regions))
+    return faults + _repeated_active_sets(partition, regions)
+
+
+def _hidden_centres(partition: Partition, regions: IntArray) -> list[Fault]:
     table, chart, faults = partition.table, partition.chart, []
     there = partition.locate(chart.theta(table.centre[regions]))
     for region, other in zip(
@@ -212,8 +233,25 @@ def overlap_faults(partition: Partition, regions: IntArray) -> list[Fault]:
             faults.append(
                 Fault(f"region {other}: it holds the centre of region {region}", other, is_wrong=True)
             )
+    return faults
+
+
+def _repeated_active_sets(partition: Partition, regions: IntArray) -> list[Fault]:
+    """Only those that share a sum of random numbers, one for each constraint, are compared."""
+    table = partition.table
+    codes = np.random.default_rng(0).integers(2**64, size=len(partition.row_of_number) + 1, dtype=np.uint64)
+
+    def sums(chunk: IntArray) -> Iterator[IntArray]:
+        rows, start = rows_of(table.active_start, chunk)
+        running = np.append(np.uint64(0), codes.take(table.active[rows], mode="wrap")).cumsum()
+        yield np.diff(running[start]).view(np.int64)
+
+    keys = np.concatenate([np.zeros(0, np.int64), *partition.in_chunks(sums, regions)])
+    ordered = np.sort(keys)
+    shared = ordered[1:][ordered[1:] == ordered[:-1]]
+    faults = []
     seen: dict[bytes, int] = {}
-    for region in regions.tolist():
+    for region in regions[np.isin(keys, shared)].tolist():
         active = table.active[table.active_start[region] : table.active_start[region + 1]]
         if (other := seen.setdefault(active.tobytes(), region)) != region:
             faults.append(

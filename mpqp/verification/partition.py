@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from mpqp.arrays import FloatArray, IntArray
+from mpqp.forks import cached_property
+from mpqp.kernels.checks.location import walk
+from mpqp.kernels.lookup import EXACT, OUTSIDE, UNSURE
 from mpqp.lookup.locator import Locator
-from mpqp.polyhedra.polyhedron import supports
-from mpqp.polyhedra.table import RegionTable, owners, rows_of
+from mpqp.polyhedra.table import RegionTable
 from mpqp.reduction.chart import Chart
 from mpqp.statement.statement import Statement
 
@@ -22,38 +26,16 @@ if TYPE_CHECKING:
     from mpqp.exact.matrices import Numbers
     from mpqp.exact.program import FactorisedProgram, Laws, Pointwise, Program
 
-#: A window reaches this many of its units from its region's centre. The next has a unit `_ZOOM` times as long.
-REACH, _ZOOM = 100.0, 1e3
-_CONSECUTIVE_WINDOWS = 3
+Result = TypeVar("Result")
+
 _FEW_UNKNOWNS = 30
-#: Farther than any limit.
-_HORIZON = 1e130
+#: Regions that are checked at a time, which keeps the temporary arrays small.
+_CHUNK = 2048
+#: A lookup's index takes as much memory again as the facets, so among more regions than this the checks do without it.
+_MOST_INDEXED = 200_000
 #: Setting these up takes longer than most checks, so each is kept for as long as its statement lives.
 _PROGRAMS: WeakKeyDictionary[Statement, Program] = WeakKeyDictionary()
 _FACTORISED: WeakKeyDictionary[Statement, FactorisedProgram] = WeakKeyDictionary()
-
-
-class Windows(NamedTuple):
-    """Regions cut to boxes about their centres, each in coordinates y = (t − centre) / unit that suit its LPs.
-
-    A region that reaches far has several, so that no remote corner hides what is wrong nearby.
-    """
-
-    region: IntArray
-    unit: FloatArray
-    start: IntArray
-    slacks: FloatArray
-    #: The table's facet behind each slack, or −1 for a side of the box.
-    facet: IntArray
-    #: A box around what the window shows.
-    lower: FloatArray
-    upper: FloatArray
-
-    def least(self, slopes: FloatArray) -> FloatArray:
-        """The least slopes[w, k] @ y in each window w."""
-        length = np.linalg.norm(slopes, axis=-1)
-        directions = -slopes / np.where(length > 0, length, 1.0)[..., None]
-        return -supports(self.slacks, self.start, np.zeros_like(self.lower), directions) * length
 
 
 class Rigour(IntEnum):
@@ -80,6 +62,55 @@ class Partition:
     most_unknowns: int = 1000
     #: Called between the steps of a check, which it may end by raising.
     watch: Callable[[], None] = field(default=lambda: None)
+    #: The threads that may check chunks of regions side by side.
+    workers: int = 1
+
+    def __post_init__(self) -> None:
+        """Kernels check no shapes."""
+        n_x, p = self.statement.n_x, self.statement.h.shape[1] - 1
+        if self.table.primal.shape[1:] != (n_x, self.chart.dimension + 1) or len(self.chart.origin) != p:
+            raise ValueError(
+                f"the regions are not those of a problem with {n_x} variables and {p} parameters"
+            )
+
+    @cached_property
+    def packed(self) -> RegionTable:
+        """The table as kernels take it."""
+        return RegionTable._make(map(np.ascontiguousarray, self.table))
+
+    @cached_property
+    def row_of_number(self) -> IntArray:
+        """For each constraint's number, its row among the statement's inequalities, or −1."""
+        numbers = self.statement.rows.number
+        rows = np.full(numbers.max(initial=-1) + 1, -1)
+        rows[numbers] = np.arange(len(numbers))
+        return rows
+
+    @cached_property
+    def bounded_variable(self) -> IntArray:
+        """For each inequality, its variable if it has only one, and else −1."""
+        used = self.statement.rows.matrix != 0
+        return np.where(used.sum(axis=1) == 1, used.argmax(axis=1), -1)
+
+    def in_chunks(self, work: Callable[[IntArray], Iterable[Result]], regions: IntArray) -> Iterator[Result]:
+        """All that `work` yields for each chunk of the regions, in order. It must be safe in threads."""
+        chunks = [regions[first : first + _CHUNK] for first in range(0, len(regions), _CHUNK)]
+        if min(self.workers, len(chunks)) <= 1:
+            for chunk in chunks:
+                self.watch()
+                yield from work(chunk)
+            return
+        waiting: deque[Future[list[Result]]] = deque()
+        pool = ThreadPoolExecutor(self.workers, "mpqp")
+        try:
+            for chunk in chunks:
+                waiting.append(pool.submit(lambda part: list(work(part)), chunk))
+                if len(waiting) > 2 * self.workers:
+                    yield from waiting.popleft().result()
+            while waiting:
+                yield from waiting.popleft().result()
+        finally:
+            pool.shutdown(cancel_futures=True)
 
     @property
     def strict(self) -> bool:
@@ -88,6 +119,10 @@ class Partition:
     @property
     def affords_rationals(self) -> bool:
         return len(self.statement.Q) + len(self.statement.equal.side) <= self.most_unknowns
+
+    @property
+    def has_many_unknowns(self) -> bool:
+        return len(self.statement.Q) + len(self.statement.equal.side) > _FEW_UNKNOWNS
 
     @property
     def program(self) -> Program:
@@ -104,8 +139,29 @@ class Partition:
                 start = self._factorised.optimal_set(theta, start)
         return self.program.at(theta, start, self.watch)
 
-    def locate(self, thetas: FloatArray) -> IntArray:
-        return self.locator.look_up(np.ascontiguousarray(thetas), False)[0]
+    def locate(self, thetas: FloatArray, near: IntArray | None = None) -> IntArray:
+        return self.look_up(thetas, False, near)[0]
+
+    def look_up(
+        self, thetas: FloatArray, with_x: bool, near: IntArray | None = None
+    ) -> tuple[IntArray, FloatArray]:
+        """`Locator.look_up`. Without the index, each walk starts from a region `near` its point, or from any."""
+        count = len(self.table.centre)
+        if count <= _MOST_INDEXED or not self.locator.walks:
+            return self.locator.look_up(np.ascontiguousarray(thetas), with_x)
+        t, off = self.chart.coordinates(thetas)
+        t = np.ascontiguousarray(t)
+        margins = self.chart.margin_at(t)
+        on_chart = np.abs(off).max(axis=1, initial=0.0) <= margins
+        regions = np.random.default_rng(0).integers(count, size=len(t)) if near is None else near.copy()
+        walk(self.packed, t, margins, EXACT * self.chart.margin, regions)
+        regions[~on_chart] = OUTSIDE
+        unsure = regions == UNSURE
+        x = np.full((len(t), self.statement.n_x * with_x), np.nan)
+        if with_x:
+            x[regions >= 0] = self.primal(regions[regions >= 0], t[regions >= 0])[0]
+        regions[unsure], x[unsure] = self.locator.search(t[unsure], regions[unsure], with_x)
+        return regions, x
 
     def active_rows(self, region: int) -> frozenset[int]:
         """The active set, as rows of the statement."""
@@ -127,8 +183,7 @@ class Partition:
     @property
     def _is_large(self) -> bool:
         """Whether `FactorisedProgram` can be used, and pays."""
-        unknowns = len(self.statement.Q) + len(self.statement.equal.side)
-        return unknowns > _FEW_UNKNOWNS and not len(self.statement.ranks.held)
+        return self.has_many_unknowns and not len(self.statement.ranks.held)
 
     @property
     def _factorised(self) -> FactorisedProgram:
@@ -153,31 +208,3 @@ class Partition:
         """Each region's stored x at its t, and the size of its terms."""
         terms = self.table.primal[regions] * np.column_stack([t, np.ones(len(t))])[:, None]
         return terms.sum(axis=2), np.abs(terms).sum(axis=2)
-
-    def windows(self, regions: IntArray) -> Iterator[Windows]:
-        """All the regions at the scale of their centres, and then at larger scales those that reach that far."""
-        table, d = self.table, self.chart.dimension
-        unit, axes = (
-            1 + np.abs(table.centre[regions]).max(axis=1, initial=0.0),
-            np.vstack([np.eye(d), -np.eye(d)]),
-        )
-        turn = 0
-        while len(regions):
-            facets, start = rows_of(table.facet_start, regions)
-            owner, normals = owners(start), table.facets[facets, :-1]
-            depth = ((normals * table.centre[regions[owner]]).sum(axis=1) + table.facets[facets, -1]) / unit[
-                owner
-            ]
-            order = np.argsort(np.append(owner, np.repeat(np.arange(len(regions)), 2 * d)), kind="stable")
-            slacks = np.column_stack([normals, np.minimum(depth, REACH**2)])
-            sides = np.tile(np.column_stack([-axes, np.full(2 * d, REACH)]), (len(regions), 1))
-            slacks, start = np.vstack([slacks, sides])[order], start + 2 * d * np.arange(len(start))
-            ends = np.minimum(supports(slacks, start, np.zeros((len(regions), d)), axes), REACH)
-            facet = np.append(facets, np.full(len(sides), -1))[order]
-            yield Windows(regions, unit, start, slacks, facet, -ends[:, d:], ends[:, :d])
-
-            turn += 1
-            following = np.full(len(regions), _ZOOM) if turn < _CONSECUTIVE_WINDOWS else _HORIZON / unit
-            np.minimum.at(following, owner[depth > REACH / 10], np.maximum(depth[depth > REACH / 10], 10.0))
-            reaching = (ends.max(axis=1, initial=0.0) > 0.99 * REACH) & (unit < _HORIZON / 2)
-            regions, unit = regions[reaching], (unit * following)[reaching]

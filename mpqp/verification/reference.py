@@ -2,27 +2,33 @@
 
 The bounds are Skeel's: with K z = r the KKT equations, a relative change of ε in every entry of the data moves z by
 at most ε |K⁻¹| (|K| |z| + |r|). They do not depend on units.
+
+A variable at a bound is no unknown of those equations. The *sharp* bounds still take an inverse for each region. In a
+large problem the inverse is first carried from each region to the next, and gives *rough* bounds: they overstate each
+error and understate each allowance, so what passes by them would pass by the sharp ones.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from mpqp.arrays import BoolArray, FloatArray, IntArray
-from mpqp.polyhedra.table import rows_of
+from mpqp.kernels.checks.equations import Matrix
+from mpqp.kernels.checks.laws import ERROR, SENSITIVITY, VALUE, Data, derive, new_work
+from mpqp.kernels.lanes import in_lanes
 from mpqp.statement.statement import Statement
-from mpqp.tolerances import EPSILON
 from mpqp.verification.partition import Partition
-from mpqp.verification.tolerances import ACCEPTED, DATA_ERROR, LARGEST_ZERO
+from mpqp.verification.tolerances import ACCEPTED, DATA_ERROR, LARGEST_ZERO, UPDATE_ERROR
 
-#: Entries of the arrays that are worked on at once.
-_MOST_ENTRIES = 2_000_000
-#: The same for regions, so that a time limit is looked at often enough.
-_MOST_REGIONS = 1024
+#: Entries of the laws that are worked out at once.
+_MOST_ENTRIES = 500_000
+#: The same for multiplications, so that a time limit is looked at often enough.
+_MOST_WORK = 1e9
+#: With no more variables than this, the sharp bounds cost little more than the rough ones.
+_FEW_VARIABLES = 24
 _BITS = 256
 
 
@@ -40,102 +46,120 @@ class Bounded(NamedTuple):
 
 
 class Reference(NamedTuple):
+    """Where the equations are singular, the errors are not finite."""
+
     regions: IntArray
     active: BoolArray
-    x: Bounded
-    #: For each inequality, its multiplier if it is active and its slack if not.
-    values: Bounded
-    #: What must be zero: see `mpqp.exact.program.Laws`.
-    residuals: Bounded
+    #: For each region, the parts of `Bounded`. The functions are `values`, `x`, and the residuals that must be zero.
+    laws: FloatArray
+    n_x: int
+    sharp: bool
+
+    @property
+    def values(self) -> Bounded:
+        """For each inequality, its multiplier if it is active and its slack if not."""
+        return Bounded(*self.laws[:, :, : self.active.shape[1]].swapaxes(0, 1))
+
+    @property
+    def x(self) -> Bounded:
+        first = self.active.shape[1]
+        return Bounded(*self.laws[:, :, first : first + self.n_x].swapaxes(0, 1))
 
     def take(self, which: IntArray | BoolArray) -> Reference:
-        parts = (Bounded(*(array[which] for array in part)) for part in self[2:])
-        return Reference(self.regions[which], self.active[which], *parts)
+        return self._replace(regions=self.regions[which], active=self.active[which], laws=self.laws[which])
 
 
-def references(partition: Partition, regions: IntArray) -> Iterator[Reference]:
-    """In batches of active sets of one size. Where the equations are singular, the errors are NaN."""
-    statement, table = partition.statement, partition.table
-    sizes = table.active_start[regions + 1] - table.active_start[regions]
-    for size in np.unique(sizes).tolist():
-        alike, order = regions[sizes == size], len(statement.Q) + len(statement.equal.side) + size
-        count = min(max(1, _MOST_ENTRIES // (order * (order + len(statement.rows.side)))), _MOST_REGIONS)
-        for first in range(0, len(alike), count):
-            with np.errstate(all="ignore"):
-                reference = _in_doubles(partition, alike[first : first + count], size)
-            yield reference
+class References:
+    """Works out the laws of some regions' active sets. It is for one thread."""
 
-
-def _in_doubles(partition: Partition, regions: IntArray, k: int) -> Reference:
-    statement, table, ranks = partition.statement, partition.table, partition.statement.ranks
-    units, G, n, each = (
-        statement.units,
-        statement.rows.matrix,
-        len(statement.Q),
-        np.arange(len(regions))[:, None],
-    )
-    numbers = table.active[rows_of(table.active_start, regions)[0]].reshape(len(regions), k)
-    rows = np.minimum(np.searchsorted(statement.rows.number, numbers), len(G) - 1)
-    h, g, e = (
-        _shifted(side, partition.chart.origin)
-        for side in (statement.h, statement.rows.side, statement.equal.side)
-    )
-
-    equal = np.vstack([statement.equal.matrix[ranks.independent], np.eye(n)[ranks.held]])
-    first_held, first_active = n + len(ranks.independent), n + len(equal)
-    K = np.zeros((len(regions), first_active + k, first_active + k))
-    K[:, :n, :n], K[:, n:first_active, :n], K[:, first_active:, :n] = statement.Q, equal, G[rows]
-    K[:, :n, n:] = K[:, n:, :n].mT
-    sides = np.zeros((2, *K.shape[:2], h.shape[-1]))
-    sides[0, :, :n], sides[1, :, :n] = -h[0], h[1]
-    sides[:, :, n:first_held], sides[:, :, first_active:] = e[:, None, ranks.independent], g[:, rows]
-    sides[0, :, first_held:first_active] = partition.in_theta(table.primal[regions[:, None], ranks.held])
-
-    inverse = _inverse(K, units.x)
-    z = inverse @ sides[0]
-    z += inverse @ (sides[0] - K @ z)
-    sizes = np.abs(z)
-    misfit = np.abs(sides[0] - K @ z) + EPSILON * (np.abs(K) @ sizes + sides[1])
-    # Where a zero of the data is really 1e-17, it counts beside the other entries of its row.
-    sizes[:, :n] += np.outer(units.x, np.append(1 / units.theta, 1.0))
-    terms = DATA_ERROR * (np.abs(K) @ sizes + sides[1])
-    terms[:, :n] += _error_of_zeros(K[:, n:, :n], units.x).mT @ sizes[:, n:]
-    terms[:, :n] += _error_of_zeros_in_cost(statement)
-
-    def unknowns(part: slice) -> Bounded:
-        spread = np.abs(inverse[:, part])
-        return Bounded(z[:, part], spread @ misfit, spread @ terms, *np.zeros((2, *z[:, part].shape)))
-
-    def slacks(matrix: FloatArray, side: FloatArray) -> Bounded:
-        spread, own = np.abs(matrix @ inverse[:, :n]), side[1] + np.abs(matrix) @ np.abs(z[:, :n])
-        rounded = side[1] + np.abs(matrix) @ sizes[:, :n]
-        return Bounded(
-            side[0] - matrix @ z[:, :n],
-            spread @ misfit + EPSILON * own,
-            spread @ terms + DATA_ERROR * rounded,
-            own,
-            rounded,
+    def __init__(self, partition: Partition, regions: IntArray) -> None:
+        self._partition = partition
+        self._regions = regions
+        with np.errstate(all="ignore"):
+            self._data = data = _data_of(partition)
+        n = len(partition.statement.Q)
+        start = partition.table.active_start
+        most_active = (start[regions + 1] - start[regions]).max(initial=0)
+        capacity = n + min(data.independent + min(most_active, (data.unknown >= n).sum()), n)
+        self._work = new_work(len(data.unit_terms), int(capacity), len(data.per_unit))
+        residuals = data.equalities - data.independent + len(data.held)
+        self._shape = (
+            len(Bounded._fields),
+            len(data.unknown) + partition.statement.n_x + residuals,
+            len(data.per_unit),
         )
 
-    values, active = slacks(G, g), np.zeros((len(regions), len(G)), bool)
-    for whole, part in zip(values, unknowns(slice(first_active, None)), strict=True):
-        whole[each, rows] = part
-    active[each, rows] = True
-    forces = (np.abs(K[:, :n]) @ np.abs(z) + sides[1, :, :n])[:, None] / np.abs(G[rows])[..., None]
-    # Where x need not be unique, a multiplier that is lost among its own terms is a tie, and costs nothing.
-    ties = 0.0 if ranks.definite else values.sensitivity[each, rows] / DATA_ERROR / 10
-    values.terms[each, rows] = np.maximum(np.fmin.reduce(forces, axis=2), ties)
-    values.leeway[each, rows] = _stiffness(statement, inverse[:, :n, first_active:])[..., None] * np.append(
-        1 / units.theta, 1.0
+    def __iter__(self) -> Iterator[Reference]:
+        """In batches, with the bounds that cost least."""
+        n = len(self._partition.statement.Q)
+        sharp = n <= _FEW_VARIABLES
+        regions = self._regions
+        if not sharp and self._partition.chart.dimension == 1:  # then neighbours follow each other
+            regions = regions[np.argsort(self._partition.table.centre[regions, 0])]
+        work = 10 * n * len(self._data.unit_terms) * len(self._data.per_unit)
+        count = max(int(min(_MOST_ENTRIES / np.prod(self._shape), _MOST_WORK / work)), 1)
+        for first in range(0, len(regions), count):
+            self._partition.watch()
+            yield self.of(regions[first : first + count], sharp)
+
+    def of(self, regions: IntArray, sharp: bool = True) -> Reference:
+        """`regions` must be among those given at the start."""
+        regions = np.ascontiguousarray(regions, np.int64)
+        active = np.zeros((len(regions), len(self._data.unknown)), bool)
+        laws = np.empty((len(regions), *self._shape))
+        derive(self._data, self._work, self._partition.packed, regions, sharp, active, laws)
+        return Reference(regions, active, laws, self._partition.statement.n_x, sharp)
+
+
+def _data_of(partition: Partition) -> Data:
+    statement = partition.statement
+    rows, equal, ranks, units = statement.rows, statement.equal, statement.ranks, statement.units
+    n = len(statement.Q)
+    variable = partition.bounded_variable
+    general = variable < 0
+    dependent = np.delete(np.arange(len(equal.side)), ranks.independent)
+    equal = equal.take(np.append(ranks.independent, dependent))
+    C = np.vstack([equal.matrix, rows.matrix[general]])
+    of_variables, of_rows, zeros_in_rows = in_lanes(
+        np.hstack([statement.Q, C.T]), C, _error_of_zeros(C, units.x)
     )
-    values.value[:, ranks.implied & ~active.any(axis=0)] = 0.0
-    dependent = np.setdiff1d(np.arange(e.shape[1]), ranks.independent)
-    residuals = (
-        slacks(statement.equal.matrix[dependent], e[:, dependent]),
-        unknowns(slice(first_held, first_active)),
+    curvature = np.abs(statement.Q) @ units.x
+    unit_terms = np.append(curvature, np.abs(C) @ units.x)
+
+    side, side_terms = _shifted(
+        np.vstack([-statement.h, equal.side, rows.side[general]]), partition.chart.origin
     )
-    joined = (np.concatenate(parts, axis=1) for parts in zip(*residuals, strict=True))
-    return Reference(regions, active, unknowns(slice(statement.n_x)), values, Bounded(*joined))
+    # The test's right-hand side is as large as each equation's terms, where x is one unit.
+    force = (curvature * units.x).max() or 1.0
+    test_size = np.append(force / units.x, unit_terms[n:])
+    test = test_size * np.random.default_rng(0).uniform(-1, 1, len(test_size))
+    zeros_in_cost = np.zeros(side.shape)
+    zeros_in_cost[:n] = _error_of_zeros_in_cost(statement, curvature)
+    side, side_terms, zeros_in_cost = in_lanes(np.vstack([side.T, test]), side_terms.T, zeros_in_cost.T)
+    limit, limit_terms = _shifted(rows.side, partition.chart.origin)
+    return Data(
+        matrix=Matrix(of_variables, of_rows, units.x),
+        side=side,
+        side_terms=side_terms,
+        test_tolerance=UPDATE_ERROR * test_size,
+        zeros_in_rows=zeros_in_rows,
+        zeros_in_cost=zeros_in_cost,
+        unit_terms=unit_terms,
+        per_unit=np.append(1 / units.theta, 1.0),
+        unknown=np.where(general, n + len(equal.side) + general.cumsum() - 1, variable),
+        entry=rows.matrix[np.arange(len(variable)), variable] * ~general,
+        limit=np.ascontiguousarray(limit),
+        limit_terms=np.ascontiguousarray(limit_terms),
+        implied=ranks.implied,
+        row_of_number=partition.row_of_number,
+        independent=len(ranks.independent),
+        equalities=len(equal.side),
+        held=ranks.held,
+        projection=np.array(partition.chart.projection, order="C"),
+        definite=ranks.definite,
+        data_error=DATA_ERROR,
+        accepted=ACCEPTED,
+    )
 
 
 def _error_of_zeros(rows: FloatArray, unit: FloatArray) -> FloatArray:
@@ -145,24 +169,13 @@ def _error_of_zeros(rows: FloatArray, unit: FloatArray) -> FloatArray:
     return np.where((sizes > 0) & (sizes <= np.minimum(error, LARGEST_ZERO)), error, 0.0)
 
 
-def _error_of_zeros_in_cost(statement: Statement) -> FloatArray:
-    """The same for the gradient, as functions of [θ − origin, 1]."""
+def _error_of_zeros_in_cost(statement: Statement, curvature: FloatArray) -> FloatArray:
+    """The same for the gradient, as functions of [θ − origin, 1]. `curvature` is the size of its terms in x."""
     units = statement.units
     unit = np.outer(units.x, np.append(units.theta, 1.0))
-    curvature = np.abs(statement.Q) @ units.x
     entries = np.append(statement.h, curvature)
     error = _error_of_zeros(entries, np.append(unit, units.x))
     return error[: unit.size].reshape(unit.shape)
-
-
-def _stiffness(statement: Statement, edges: FloatArray) -> FloatArray:
-    """The negative multiplier at which x, if released along each edge, would move by one unit. Inf where it is flat."""
-    unit = statement.units.x[:, None]
-    lengths = (np.abs(edges) / unit).max(axis=1, initial=0.0)
-    sizes = np.abs(edges) + ACCEPTED * unit * lengths[:, None]
-    curvature = (edges * (statement.Q @ edges)).sum(axis=1)
-    flat = curvature <= EPSILON * (sizes * (np.abs(statement.Q) @ sizes)).sum(axis=1)
-    return np.where(flat & (not statement.ranks.definite), np.inf, np.abs(curvature) / lengths)
 
 
 def _shifted(side: FloatArray, origin: FloatArray) -> FloatArray:
@@ -173,40 +186,21 @@ def _shifted(side: FloatArray, origin: FloatArray) -> FloatArray:
     return both
 
 
-def _inverse(K: FloatArray, x_unit: FloatArray) -> FloatArray:
-    """Rows and columns are balanced first, so that pivoting does not depend on the user's units."""
-    scale = np.ones(K.shape[:2])
-    scale[:, : len(x_unit)] = x_unit
-    for _ in range(4):
-        largest = (np.abs(K) * scale[:, None]).max(axis=2) * scale
-        scale /= np.sqrt(np.where(largest > 0, largest, 1.0))
-    outer = scale[:, :, None] * scale[:, None]
-    with suppress(np.linalg.LinAlgError):
-        return np.linalg.inv(K * outer) * outer
-    inverse = np.full(K.shape, np.nan)
-    for k, matrix in enumerate(K * outer):
-        with suppress(np.linalg.LinAlgError):
-            inverse[k] = np.linalg.inv(matrix) * outer[k]
-    return inverse
-
-
 def in_rationals(partition: Partition, reference: Reference) -> Reference:
     """The same with exact values, rounded once. They are NaN where the equations are singular."""
     from mpqp.exact.matrices import binary, doubles, precision
 
     origin = binary(partition.chart.origin)
-    n_x = partition.statement.n_x
-    reference = reference.take(np.arange(len(reference.regions)))
+    found = reference.laws.copy()
     for k, region in enumerate(reference.regions.tolist()):
         try:
             laws = partition.accurate_laws(region)
         except ZeroDivisionError:
-            reference.x.value[k] = reference.values.value[k] = np.nan
+            found[k, VALUE] = np.nan
             continue
-        for part, exact in zip(reference[2:], (laws.x[:n_x], laws.values, laws.residuals), strict=True):
-            with precision(_BITS):
-                part.value[k] = doubles(
-                    np.column_stack([exact[:, :-1], exact[:, -1] + exact[:, :-1] @ origin])
-                )
-            part.error[k], part.sensitivity[k] = 0.0, np.nan_to_num(part.sensitivity[k], posinf=0.0)
-    return reference
+        exact = np.vstack([laws.values, laws.x[: reference.n_x], laws.residuals])
+        with precision(_BITS):
+            found[k, VALUE] = doubles(np.column_stack([exact[:, :-1], exact[:, -1] + exact[:, :-1] @ origin]))
+        found[k, ERROR] = 0.0
+        found[k, SENSITIVITY] = np.nan_to_num(found[k, SENSITIVITY], posinf=0.0)
+    return reference._replace(laws=found)

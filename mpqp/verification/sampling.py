@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from mpqp.arrays import BoolArray, FloatArray, IntArray
+from mpqp.kernels.checks.location import count_holders
+from mpqp.kernels.lanes import in_lanes, lane_matrix
 from mpqp.lookup.locator import Locator
 from mpqp.polyhedra.table import blank_table
 from mpqp.reduction.chart import Chart
@@ -13,7 +17,7 @@ from mpqp.tolerances import TOLERANCES
 from mpqp.verification.domain import Domain, without_cost_or_parameter
 from mpqp.verification.optimality import excused, unsettled
 from mpqp.verification.partition import Partition
-from mpqp.verification.reference import Reference, in_rationals, references
+from mpqp.verification.reference import Reference, References, in_rationals
 from mpqp.verification.report import Check, Fault
 from mpqp.verification.second_opinion import chosen_samples, saving_at
 from mpqp.verification.tolerances import ACCEPTED, DATA_ERROR, FACET_ERROR, SUM_ERROR
@@ -22,14 +26,13 @@ from mpqp.verification.tolerances import ACCEPTED, DATA_ERROR, FACET_ERROR, SUM_
 _BEYOND = 3.0
 #: The scales, in multiples of the parameters' own, at which half of the scattered samples lie.
 _NEAREST, _NEAR = 1e-2, 1e2
-_CHUNK = 256
 
 
 def check_samples(partition: Partition, domain: Domain, status: Status, count: int, seed: int) -> Check:
     """`sample_faults`, and at some of its samples the second opinion, which `solve` never asks for."""
     faults, summary = sample_faults(partition, domain, status, count, seed)
     thetas = _samples(partition, status, count, seed)
-    regions, x = partition.locator.look_up(thetas, True)
+    regions, x = partition.look_up(thetas, True)
     inside = np.flatnonzero(regions >= 0)
     asked = inside[chosen_samples(regions[inside])]
     for k in asked.tolist():
@@ -46,7 +49,7 @@ def sample_faults(
 ) -> tuple[list[Fault], str]:
     """Also gives a summary."""
     thetas = _samples(partition, status, count, seed)
-    regions, x = partition.locator.look_up(thetas, True)
+    regions, x = partition.look_up(thetas, True)
     near_edge, holders = _holders(partition, thetas)
     faults = [
         Fault(f"overlap at theta = {thetas[k]}: {holders[k]} regions hold it", regions[k], theta=thetas[k])
@@ -123,42 +126,45 @@ def _draw(partition: Partition, count: int, rng: np.random.Generator) -> FloatAr
 
 def _holders(partition: Partition, thetas: FloatArray) -> tuple[BoolArray, IntArray]:
     """By brute force: whether each point is within the tolerance of a region's edge, and how many hold it clearly."""
-    table, chart, floor = partition.table, partition.chart, partition.statement.units.theta_floor
+    chart, floor = partition.chart, partition.statement.units.theta_floor
     t, off = chart.coordinates(thetas)
-    homogeneous = np.column_stack([t, np.ones(len(t))])
-    best, holders = np.full(len(t), -np.inf), np.zeros(len(t), np.int64)
     blur = ACCEPTED * (
         np.abs(t).max(axis=1, initial=0.0) + min((np.abs(chart.projection) @ floor).min(), 1.0)
     )
     on = np.abs(off).max(axis=1, initial=0.0) <= blur
-    for first in range(0, len(table.centre), _CHUNK):
-        start = table.facet_start[first : first + _CHUNK + 1]
-        slacks = homogeneous @ table.facets[start[0] : start[-1]].T
-        # Only a partition's sole region can be without facets.
-        depths = (
-            np.minimum.reduceat(slacks, start[:-1] - start[0], axis=1)
-            if slacks.size
-            else np.full((len(t), 1), np.inf)
-        )
-        best = np.maximum(best, depths.max(axis=1))
-        holders += (depths > np.maximum(blur, chart.margin)[:, None]).sum(axis=1)
+    points, levels = in_lanes(t.T, np.array([-blur, np.maximum(blur, chart.margin)]))
+
+    def tallies(regions: IntArray) -> Iterator[FloatArray]:
+        tally = lane_matrix(2, len(t))
+        tally[0] = -np.inf
+        count_holders(partition.packed, regions, points, levels, tally)
+        yield tally[:, : len(t)]
+
+    best = np.full(len(t), -np.inf)
+    holders = np.zeros(len(t), np.int64)
+    for depths, counts in partition.in_chunks(tallies, np.arange(len(partition.table.centre))):
+        best = np.maximum(best, depths)
+        holders += counts.astype(np.int64)
     return on & (np.abs(best) <= blur), holders * on
 
 
 def _optimal(partition: Partition, regions: IntArray, thetas: FloatArray, x: FloatArray) -> BoolArray:
     """Whether each point's active set is optimal there, and x is its optimiser."""
     proved = np.zeros(len(regions), bool)
-    for reference in references(partition, np.unique(regions)):
-        for exactly in (False, True):
-            mine = np.flatnonzero(np.isin(regions, reference.regions) & ~proved)
-            needed, place = np.unique(np.searchsorted(reference.regions, regions[mine]), return_inverse=True)
-            part = (
-                in_rationals(partition, reference.take(needed))
-                if exactly and len(mine)
-                else reference.take(needed)
-            )
-            with np.errstate(all="ignore"):
-                proved[mine] = _holds(partition, part.take(place), thetas[mine], x[mine])
+
+    def still_in_doubt(reference: Reference) -> Reference:
+        mine, place = np.nonzero((regions[:, None] == reference.regions) & ~proved[:, None])
+        with np.errstate(all="ignore"):
+            proved[mine] = _holds(partition, reference.take(place), thetas[mine], x[mine])
+        return reference.take(np.unique(place[~proved[mine]]))
+
+    references = References(partition, np.unique(regions))
+    for reference in references:
+        doubtful = still_in_doubt(reference)
+        if len(doubtful.regions) and not doubtful.sharp:
+            doubtful = still_in_doubt(references.of(doubtful.regions))
+        if len(doubtful.regions):
+            still_in_doubt(in_rationals(partition, doubtful))
     return proved
 
 
@@ -175,7 +181,7 @@ def _holds(partition: Partition, reference: Reference, thetas: FloatArray, x: Fl
         * (size[:, :-1] / units.theta[:, None]).sum(axis=1, keepdims=True)
         * units.theta[:, None]
     )
-    allowed = ACCEPTED * np.abs(values.value[..., :-1]) @ length + unsettled(partition, values) @ size
+    allowed = ACCEPTED * np.abs(values.value[..., :-1]) @ length + unsettled(partition, reference) @ size
     signs = (values.value @ point - values.error @ size >= -allowed).all(axis=(1, 2))
     allowed = ACCEPTED * (units.x_floor + np.abs(true)) + DATA_ERROR * (np.abs(law.value) @ size)[..., 0]
     allowed += excused(partition, true, law.sensitivity, size)

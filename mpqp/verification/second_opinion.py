@@ -13,7 +13,7 @@ from mpqp.arrays import BoolArray, FloatArray, IntArray
 from mpqp.statement.ranks import unit_rows
 from mpqp.verification.optimality import excused
 from mpqp.verification.partition import Partition
-from mpqp.verification.reference import references
+from mpqp.verification.reference import References
 from mpqp.verification.tolerances import ACCEPTED, CANCELLED, DATA_ERROR, RIDGE
 
 #: One sample in so many is put to cvxopt, but at least so many. It takes far longer than the other checks of a sample.
@@ -24,6 +24,8 @@ _NOTICEABLE = 10 * ACCEPTED
 _FARTHEST = 1e7
 #: The relaxations that are solved for one sample with integers, and how near to a whole number counts as whole.
 _MOST_NODES, _WHOLE = 30, 1e-7
+#: With more variables than this, those at a bound are left out at first, and taken in up to so many rounds.
+_FEW_VARIABLES, _MOST_RELEASES = 30, 4
 _QP_OPTIONS = {"show_progress": False, "maxiters": 40, "abstol": 1e-10, "reltol": 1e-9, "feastol": 1e-9}
 #: GLPK can cycle.
 _GLPK_OPTIONS = {"msg_lev": "GLP_MSG_OFF", "it_lim": 20_000}
@@ -117,7 +119,8 @@ def _is_same_point(
     statement = partition.statement
     x = x[: statement.n_x]
     best = best[: statement.n_x]
-    [reference] = references(partition, np.array([region]))
+    regions = np.array([region])
+    reference = References(partition, regions).of(regions)
     point = np.abs(np.append(theta - partition.chart.origin, 1.0))[None, :, None]
     allowed = excused(partition, best[None], np.nan_to_num(reference.x.sensitivity), point)[0]
     return bool((np.abs(x - best) <= allowed + ACCEPTED * (statement.units.x_floor + np.abs(best))).all())
@@ -142,7 +145,7 @@ def suggested_move(moves: Moves, unit: FloatArray, whole: BoolArray, level: floa
         node = waiting.pop()
         move = _by_glpk(node) if whole.any() or not Q.any() else np.zeros(len(unit))
         if move is not None and Q.any():
-            move = _by_interior_points(node)
+            move = _by_releasing_bounds(node)
         if move is None or not moves.cost(move * unit) < level:
             continue
         distance = np.abs(move - move.round()) * whole
@@ -180,22 +183,54 @@ def _by_glpk(moves: Moves) -> FloatArray | None:
     return None if found is None else np.array(found).ravel()
 
 
-def _by_interior_points(moves: Moves) -> FloatArray | None:
+def _by_releasing_bounds(moves: Moves) -> FloatArray | None:
+    """In a large problem, a variable stays at its bound until cvxopt's multipliers show a gain in leaving."""
+    tight = moves.G[(np.count_nonzero(moves.G, axis=1) == 1) & (np.abs(moves.slack) <= CANCELLED)]
+    outward = np.sign(tight.sum(axis=0))
+    for _ in range(_MOST_RELEASES if len(outward) > _FEW_VARIABLES else 0):
+        free = outward == 0
+        E = moves.E[:, free]
+        found = _by_interior_points(
+            Moves(
+                moves.Q[free][:, free], moves.gradient[free], moves.G[:, free], moves.slack, E, moves.residual
+            )
+        )
+        if found is None:
+            break
+        move = np.zeros(len(free))
+        move[free], multipliers = found
+        force = moves.Q @ move + moves.gradient + multipliers @ moves.G
+        force -= np.linalg.lstsq(E.T, force[free])[0] @ moves.E
+        leaving = force * outward > CANCELLED
+        if leaving.any():
+            outward[leaving] = 0
+        elif (moves.G @ move <= moves.slack + ACCEPTED).all() and np.allclose(E @ move[free], moves.residual):
+            return move
+        else:
+            break
+    found = _by_interior_points(moves)
+    return None if found is None else found[0]
+
+
+def _by_interior_points(moves: Moves) -> tuple[FloatArray, FloatArray] | None:
+    """The move, and the inequalities' multipliers."""
     from cvxopt import matrix, solvers
     from scipy.linalg import null_space
 
     # The solver fails on dependent equalities, and on a direction that nothing restrains.
     start = np.asarray(np.linalg.lstsq(moves.E, moves.residual)[0], float)
-    free = null_space(moves.E) if len(moves.E) else np.eye(len(start))
+    free = null_space(moves.E) if moves.E.size else np.eye(len(start))
+    multipliers = np.zeros(len(moves.G))
     if not free.size:
-        return start
+        return start, multipliers
     Q = free.T @ moves.Q @ free + RIDGE * np.eye(free.shape[1])
     G = moves.G @ free
     used = np.abs(G).max(axis=1, initial=0.0) > CANCELLED
     data = Q, (moves.Q @ start + moves.gradient) @ free, G[used], (moves.slack - moves.G @ start)[used]
     try:
-        found = solvers.qp(*map(matrix, data), options=dict(_QP_OPTIONS))["x"]
+        found = solvers.qp(*map(matrix, data), options=dict(_QP_OPTIONS))
     except (ValueError, ArithmeticError):  # it has no opinion
         return None
-    move = start + free @ np.array(found).ravel()
-    return move if np.isfinite(move).all() else None
+    move = start + free @ np.array(found["x"]).ravel()
+    multipliers[used] = np.array(found["z"]).ravel()
+    return (move, multipliers) if np.isfinite(move).all() else None

@@ -21,3 +21,9 @@ CANCELLED = 1e-10
 LEAST_FORCE = 1e-12
 #: The ridge that keeps huge combinations out of a certificate, which could make anything of rounding errors.
 RIDGE = 1e-13
+#: What an updated inverse may leave over in a test, relative to the right-hand side. Beyond that it is made afresh.
+UPDATE_ERROR = 1e-8
+#: The most that the weights may add up to in a certificate that comes from an active set. Heavier ones face the ridge.
+HEAVIEST_CERTIFICATE = 1e8
+#: A point this deep in a region, relative to its own scale, is inside however far the facets may be off.
+CLEARLY_INSIDE = 1e-5

@@ -1,0 +1,1 @@
+"""The referee's kernels. They hold none of its tolerances: `mpqp.verification` hands those over."""
