@@ -97,7 +97,8 @@ class Comparison:
             What `crp compare --json` prints. `excess` is a method's cost less that of joint dispatch.
         """
         sizes = [asdict(size) for size in self.inequalities]
-        return {"case": self.runs[0].result.grid.name, "methods": self._rows(), "inequalities": sizes}
+        data = {"case": self.runs[0].result.grid.name, "methods": self._rows(), "inequalities": sizes}
+        return data | {"left_out": self.left_out} if self.left_out else data
 
     def to_csv(self) -> str:
         """Convert the comparison to CSV.

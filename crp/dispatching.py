@@ -150,13 +150,18 @@ def _assembled(grid: Grid, boundary: Boundary, walk: Walk, shed_price: float | N
         shed_mw=shed_mw,
         **_prices(grid, boundary, walk, shed_price),
     )
-    # The units' costs are added up in another order here.
+    # The cost is added up afresh here, from the grid's own tables.
     if result.lower_bound is None or result.cost is None:
         return result
     if (lower_bound := reconciled(result.lower_bound, result.cost)) is None:
         message = "the schedules cost less than the lower bound"
         return replace(result, status=Status.NUMERICAL_ERROR, message=message, lower_bound=None)
-    return replace(result, lower_bound=lower_bound)
+    result = replace(result, lower_bound=lower_bound)
+    if result.status is Status.OPTIMAL and not (result.gap or 0.0) <= TOLERANCES.gap:
+        return replace(
+            result, status=Status.NUMERICAL_ERROR, message="the schedules cost more than was reported"
+        )
+    return result
 
 
 def _prices(grid: Grid, boundary: Boundary, walk: Walk, shed_price: float | None) -> dict[str, Any]:

@@ -14,6 +14,7 @@ import mpqp
 from crp.aliases import Floats
 from crp.area.local import AreaPart, LocalDispatch, Terminals
 from crp.grid import Grid, InvalidGrid
+from crp.model import energy_part
 from crp.partition import split
 from crp.solvers.dense import minimise, square_root
 from crp.storage_table import warn_of_unused_storage
@@ -152,7 +153,7 @@ class LoadMap:
         ndarray, shape (buses,) or (N, buses)
             On a border between regions, where prices jump, these are the prices of one side.
         """
-        return self._price("lmp", demand_mw, options)
+        return self.prices(demand_mw, **options)["lmp"]
 
     def branch_price(self, demand_mw: ArrayLike, **options: Any) -> Floats:
         """Look up what one more MW of each branch's limit would save, in $/MWh.
@@ -168,9 +169,24 @@ class LoadMap:
         -------
         ndarray, shape (branches,) or (N, branches)
         """
-        return self._price("branch_price", demand_mw, options)
+        return self.prices(demand_mw, **options)["branch_price"]
 
-    def _price(self, name: str, demand_mw: ArrayLike, options: dict[str, Any]) -> Floats:
+    def prices(self, demand_mw: ArrayLike, **options: Any) -> dict[str, Floats]:
+        """Look up all the prices that a `Dispatch` has.
+
+        Parameters
+        ----------
+        demand_mw : array_like, shape (k,) or (N, k)
+            The demands at the k `buses`.
+        **options
+            Only `outside`. Where no dispatch is feasible, "raise" raises `mpqp.OutsideDomain` and "nan" gives NaN.
+
+        Returns
+        -------
+        dict
+            `lmp`, `lmp_energy`, `lmp_congestion`, `branch_price`, `interface_price`, `link_price` and
+            `congestion_rent`. For N vectors of demands, each has N rows.
+        """
         model, varied_mw = self._model, self._in_order(demand_mw)
         x = self.solution.primal(varied_mw, **options)
         duals = self.solution.problem.split_dual(self.solution.dual(varied_mw, **options))
@@ -180,11 +196,13 @@ class LoadMap:
             + np.reshape(varied_mw, (*x.shape[:-1], len(self.buses))) @ at_buses
         )
         prices = model.prices(x, duals.equality, duals.inequality[..., : len(model.limits)], all_mw)
-        return _nan_outside(x, getattr(prices, name))
+        energy = energy_part(self.grid, prices.lmp)
+        named = prices._asdict() | {"lmp_energy": energy, "lmp_congestion": prices.lmp - energy}
+        return {name: _nan_outside(x, values) for name, values in named.items()}
 
 
 def _nan_outside(x: Floats, values: Floats) -> Floats:
-    return np.where(np.isnan(x[..., :1]), np.nan, values)
+    return np.where(np.isnan(x[..., 0]), np.nan, np.transpose(values)).T
 
 
 @without_remarks()

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from pypower.t.t_case9_dcline import t_case9_dcline
 
 import crp
+from crp import dispatching
 from crp.report import describe_dispatch
 from tests.judges.linked_grids import judge
 
@@ -95,6 +96,9 @@ def test_a_load_map_follows_dc_lines_and_unserved_load():
     assert table.shed_mw(demands)[:, 1] == pytest.approx([0, 0, 31])
     assert table.lmp(demands)[:, 1] == pytest.approx([15, 30, 100])
     assert np.isnan([table.shed_mw([300], outside="nan"), table.lmp([300], outside="nan")]).all()
+    prices = table.prices([*demands, [300]], outside="nan")
+    assert prices["congestion_rent"] == pytest.approx([0, 50 * 12, 50 * 68, np.nan], nan_ok=True)
+    assert table.prices([80])["link_price"] == pytest.approx([12])
     cheap = crp.load_map(two_ends(), {2: (0, 200)}, shed_price=12)  # never more than the demand is shed
     assert cheap.shed_mw([70]) == pytest.approx([0, 70])
     assert cheap.lmp([70]) == pytest.approx([10, 12])
@@ -181,6 +185,12 @@ def test_a_dc_line_that_is_paid_to_send_power_in_a_circle_is_unbounded(method, a
     assert crp.dispatch(grid, method=method).status == "unbounded"
 
 
+def test_a_walk_that_forgot_a_dc_lines_cost_is_not_called_optimal(monkeypatch):
+    monkeypatch.setattr(dispatching, "split", lambda grid, shed_price: crp.split(two_ends(linear=0)))
+    result = crp.dispatch(two_ends())
+    assert (result.status, result.message) == ("numerical_error", "the schedules cost more than was reported")
+
+
 def test_the_check_of_a_dispatch_knows_dc_lines_and_unserved_load():
     def violation(p_mw, link_mw, shed_mw):
         return two_ends().violation_mw(np.array(p_mw), np.zeros(2), link_mw=link_mw, shed_mw=shed_mw)
@@ -206,6 +216,7 @@ def test_a_comparison_says_that_it_leaves_the_baselines_out():
     assert list(comparison.results) == ["JED", "CRP as published", "CRP"]
     assert comparison.results["CRP"].cost == pytest.approx(14_700)
     assert "LR and MED are left out, since they take no DC lines" in repr(comparison)
+    assert comparison.to_dict()["left_out"] == comparison.left_out
 
 
 def test_one_period_says_that_it_leaves_a_store_out():

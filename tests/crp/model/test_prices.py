@@ -55,6 +55,7 @@ def test_an_island_without_a_generator_has_no_price_in_a_load_map_or_a_separate_
     table = crp.load_map(chain([0, 50, 0], rating=60), {2: (30, 70)})
     assert table.lmp([50]) == pytest.approx([10, 10, np.nan], nan_ok=True)
     assert table.branch_price([[50], [65]]).ravel() == pytest.approx([0, 20])
+    assert table.prices([65])["lmp_congestion"][:2] == pytest.approx([0, 20])
     tie = crp.Tie((1, 1), (2, 1), reactance=0.1)
     walk = crp.coordinate(dict.fromkeys([1, 2], lambda: chain([0, 20, 0])), [tie])
     assert walk.outcomes[0].lmp == pytest.approx([10, 10, np.nan], nan_ok=True)
