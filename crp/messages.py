@@ -89,11 +89,15 @@ class Error:
 
     For the plane at a step s from the reply's state, which misses the region's rows by at most v, that is
     at_state + per_step ‖s‖ + per_excess v.
+
+    A plane must hold at every state, but the cost itself only at that one. So a curved cost errs by far less: it is
+    too low by at most of_cost[0] ‖s‖ + of_cost[1] ‖s‖².
     """
 
     at_state: float
     per_step: float = 0.0
     per_excess: float = 0.0
+    of_cost: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -83,19 +83,17 @@ def proved_cost(constraints: Constraints, space: Subspace, region: LocalRegion) 
     free, residual_gain = region.held == 0, pull + G.T @ region.dual_gain
     turning = problem.H.T @ gain + problem.Q_theta @ along - S.T @ region.dual_gain - curvature.T @ curvature
     sizes = np.linalg.norm(region.dual_gain, axis=1)
-    per_step = ranges[free] @ np.linalg.norm(residual_gain[free], axis=1) + misfit
-    per_step += (np.abs(region.dual) + sizes * distance) @ drift + sizes @ np.abs(
-        G @ x - constraints.h[region.rows] - S @ state
-    )
-    per_step += (
-        np.linalg.norm(slope_cost(turning.T, space, distance))
-        + np.linalg.norm(hessian - curvature.T @ curvature) * distance
-    )
+    # The law's x misses the active rows by a little, which is worth their multipliers, and those grow with the step.
+    misses = np.abs(G @ x - constraints.h[region.rows] - S @ state)
+    first_order = float(misfit + np.abs(region.dual) @ drift + sizes @ misses)
+    second_order = float(sizes @ drift + np.linalg.norm(hessian - curvature.T @ curvature))
+    per_step = first_order + second_order * distance
+    per_step += ranges[free] @ np.linalg.norm(residual_gain[free], axis=1)
+    per_step += np.linalg.norm(slope_cost(turning.T, space, distance))
     # Just beyond a facet its multiplier is slightly negative, and the proof must make do with zero.
     leaving = np.isin(region.rows, region.source)
     of_rows = sizes[leaving] * (np.abs(G[leaving]) @ ranges + np.linalg.norm(S[leaving], axis=1) * distance)
     released = np.isin(np.arange(-len(x), 0), region.source) & ~free
     per_excess = of_rows.sum() + ranges[released] @ np.linalg.norm(residual_gain[released], axis=1)
-    return Cost(
-        value, gradient, curvature, Error(max(value - height, 0.0), float(per_step), float(per_excess)), reach
-    )
+    error = Error(max(value - height, 0.0), float(per_step), float(per_excess), (first_order, second_order))
+    return Cost(value, gradient, curvature, error, reach)

@@ -15,10 +15,11 @@ import mpqp
 from crp.aliases import Floats, Integers
 from crp.area.constraints import Constraints
 from crp.messages import Rows
-from crp.solvers.dense import minimise
-from crp.solvers.separable import separable_optimum
-from crp.solvers.sparse import Answer, Program, solve_vertex
-from crp.solvers.warm import WarmProgram
+from crp.solvers.active_set import active_set
+from crp.solvers.barrier import barrier
+from crp.solvers.program import Method, QuadraticProgram, solve
+from crp.solvers.sparse import solve_vertex
+from crp.solvers.warm import WarmStart
 from crp.status import Status
 from crp.tolerances import TOLERANCES
 
@@ -35,8 +36,6 @@ _POLISH = 1e-2
 _REACH = 10.0
 _ROWS_PER_PASS = 30
 _WIDE = 40
-# From so many variables the barrier method is tried first, and from so many entries alone.
-_MANY_VARIABLES, _MANY_ENTRIES = 50, 20_000
 
 
 class Point(NamedTuple):
@@ -55,7 +54,8 @@ class Projector:
         self._rows = np.zeros(0, np.int64)
         #: Those rows, over x and the moves forward and backward.
         self._matrix = np.zeros((0, self._problem.n_x + 2 * self._problem.n_theta))
-        self._linear = WarmProgram(self._matrix.shape[1])
+        #: For each purpose, the basis of its last program, which is much like the next.
+        self._starts: dict[str, WarmStart] = {}
         #: Rows that a program leaves out only weaken its plane. So a large one is not solved again for their sake.
         self._is_dear = self._problem.n_theta > _WIDE or bool(
             self._problem.Q.any() and not constraints.are_few
@@ -69,7 +69,9 @@ class Projector:
             return point.state
         for share in _CLEARANCES:
             bounds = problem.lb + share * span, problem.ub - share * span
-            if point := self._solve(origin, 0.0, 0.0, 1.0, bounds=bounds, clearance=share * _AMPLE):
+            if point := self._solve(
+                "distance", origin, 0.0, 0.0, 1.0, bounds=bounds, clearance=share * _AMPLE
+            ):
                 return point.state
         if self._is_infeasible():
             return None
@@ -82,7 +84,7 @@ class Projector:
         ranged = (span < TOLERANCES.remote) & (span > 0)
         weight = np.divide(1, span, out=np.zeros(len(span)), where=ranged)
         middle = np.add(problem.lb, problem.ub, out=np.zeros(len(span)), where=ranged) / 2
-        return self._solve(np.zeros(problem.n_theta), weight, -2 * weight * middle, _FAINT)
+        return self._solve("middle", np.zeros(problem.n_theta), weight, -2 * weight * middle, _FAINT)
 
     def _is_infeasible(self) -> bool:
         """The rows' least total violation has multipliers that add up to 0 ≤ a negative number."""
@@ -117,7 +119,7 @@ class Projector:
         The very nearest feasible state tends to be a corner where the cost is steep and the regions are
         slivers, far from any optimum. So the state returned trades distance against cost.
         """
-        nearest = self._solve(state, 0.0, 0.0, 1.0)
+        nearest = self._solve("distance", state, 0.0, 0.0, 1.0)
         if nearest is None:
             raise mpqp.NumericalError("it could not project a state onto its feasible ones")
         wall = self._wall(nearest)
@@ -138,14 +140,19 @@ class Projector:
         problem, gradient = self._problem, self._constraints.gradients(point.x, point.state)[0]
         bounds = np.maximum(problem.lb, point.x - _POLISH), np.minimum(problem.ub, point.x + _POLISH)
         near = self._solve(
-            point.state, 0.0, gradient, _STIFF_PENALTY * np.abs(gradient).max(initial=1), bounds=bounds
+            "polish",
+            point.state,
+            0.0,
+            gradient,
+            _STIFF_PENALTY * np.abs(gradient).max(initial=1),
+            bounds=bounds,
         )
         return point if near is None else point._replace(x=near.x, state=near.state)
 
     def _penalised(self, state: Floats, near: Floats, penalty: float) -> Point | None:
         problem = self._problem
         linear = problem.c + problem.H @ state
-        return self._solve(state, None, linear, penalty * self._typical_price(state, near))
+        return self._solve("cost", state, None, linear, penalty * self._typical_price(state, near))
 
     def _typical_price(self, state: Floats, x: Floats) -> float:
         marginal = np.abs(self._constraints.gradients(x, state)[0])
@@ -153,7 +160,9 @@ class Projector:
 
     def wall(self, state: Floats, normal: Floats) -> Rows:
         """The nearest wall with this normal, or with one as near to it as a long move from `state` allows."""
-        point = self._solve(state, 0.0, 0.0, np.r_[-normal, normal], _reach(state), once=self._is_dear)
+        point = self._solve(
+            "wall", state, 0.0, 0.0, np.r_[-normal, normal], _reach(state), once=self._is_dear
+        )
         return Rows.none(len(state)) if point is None else self._wall(point)
 
     def support(self, state: Floats, price: Floats, slack: float = 0.0) -> Rows:
@@ -167,7 +176,7 @@ class Projector:
             state, np.clip(0.0, problem.lb, problem.ub)
         )
         once = self._is_dear and not slack
-        point = self._solve(state, None, linear, penalty, _reach(state), once=once)
+        point = self._solve(f"support {slack}", state, None, linear, penalty, _reach(state), once=once)
         return Rows.none(len(state)) if point is None else self.plane(point)
 
     def plane(self, point: Point) -> Rows:
@@ -178,6 +187,7 @@ class Projector:
 
     def _solve(
         self,
+        purpose: str,
         state: Floats,
         quadratic: Floats | float | None,
         linear: Floats | float,
@@ -203,20 +213,15 @@ class Projector:
             if len(new := np.setdiff1d(np.flatnonzero(constraints.watched), self._rows)):
                 rows = np.c_[constraints.G[new], -constraints.S[new], constraints.S[new]]
                 self._rows, self._matrix = np.append(self._rows, new), np.vstack([self._matrix, rows])
-                self._linear.add(rows)
             program = self._program(state, quadratic, linear, penalty, reach)
             program.row_upper[~constraints.is_equality[self._rows]] -= clearance
             if bounds is not None:
                 program.lower[:n_x], program.upper[:n_x] = bounds
-            answer = Answer(Status.NUMERICAL_ERROR, state, state)
-            if curvature is None and not program.quadratic.any():
-                answer = self._linear.solve(
-                    program.linear, program.lower, program.upper, program.row_lower, program.row_upper
-                )
-            if answer.status is Status.NUMERICAL_ERROR or (
-                answer.status is Status.INFEASIBLE and not clearance
-            ):
-                answer = _solve_dense(program, curvature)
+            if curvature is not None:
+                program = replace(program, quadratic=0 * program.quadratic, curvature=curvature)
+            methods = self._methods(program, purpose)
+            # A clearance may well be too wide, and a smaller one is tried next.
+            answer = solve(program, methods[:1] if clearance else methods)
             if answer.status is not Status.OPTIMAL:
                 return None
             forward, backward = answer.x[n_x:].reshape(2, -1)
@@ -225,6 +230,14 @@ class Projector:
             if not constraints.watch(excess, _ROWS_PER_PASS) or once:
                 return point
 
+    def _methods(self, program: QuadraticProgram, purpose: str) -> list[Method]:
+        if program.curvature is not None:
+            return [active_set]
+        if purpose not in self._starts:
+            self._starts[purpose] = WarmStart(len(program.linear))
+        warm = self._starts[purpose].warm
+        return [warm, barrier, active_set] if len(self._rows) else [warm]
+
     def _program(
         self,
         state: Floats,
@@ -232,11 +245,11 @@ class Projector:
         linear: Floats | float,
         penalty: Floats | float,
         reach: float,
-    ) -> Program:
+    ) -> QuadraticProgram:
         constraints, problem, moves = self._constraints, self._problem, 2 * len(state)
         rows = self._rows
         side = constraints.h[rows] + constraints.S[rows] @ state
-        return Program(
+        return QuadraticProgram(
             quadratic=np.r_[np.broadcast_to(quadratic, problem.n_x), np.zeros(moves)],
             linear=np.r_[np.broadcast_to(linear, problem.n_x), np.full(moves, penalty)],
             matrix=self._matrix,
@@ -245,30 +258,6 @@ class Projector:
             lower=np.r_[problem.lb, np.zeros(moves)],
             upper=np.r_[problem.ub, np.full(moves, reach)],
         )
-
-
-def _solve_dense(program: Program, curvature: Floats | None) -> Answer:
-    """With a `curvature` C, the quadratic part of the cost is ½‖Cx‖² in place of the program's."""
-    matrix = np.asarray(program.matrix)
-    if curvature is None and matrix.shape[1] >= _MANY_VARIABLES and len(matrix):
-        best = separable_optimum(program)
-        if best.error < TOLERANCES.residual / 10:
-            return Answer(Status.OPTIMAL, np.clip(best.x, program.lower, program.upper), best.multipliers)
-        if matrix.size > _MANY_ENTRIES:
-            return Answer(Status.NUMERICAL_ERROR, np.empty(0), np.empty(0))
-    rows = np.vstack([matrix, np.eye(matrix.shape[1])])
-    lower, upper = np.r_[program.row_lower, program.lower], np.r_[program.row_upper, program.upper]
-    above, below = np.flatnonzero(upper < TOLERANCES.remote), np.flatnonzero(lower > -TOLERANCES.remote)
-    if curvature is None:
-        curvature = np.diag(np.sqrt(2 * program.quadratic))[program.quadratic > 0]
-    found = minimise(
-        curvature, program.linear, np.vstack([rows[above], -rows[below]]), np.r_[upper[above], -lower[below]]
-    )
-    if found is None:
-        return Answer(Status.NUMERICAL_ERROR, np.empty(0), np.empty(0))
-    signed = found.multipliers * np.repeat([-1.0, 1.0], [len(above), len(below)])
-    prices = np.bincount(np.r_[above, below], signed, len(rows)).astype(float)
-    return Answer(Status.OPTIMAL, np.clip(found.x, program.lower, program.upper), prices[: len(matrix)])
 
 
 def _reach(state: Floats) -> float:

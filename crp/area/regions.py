@@ -11,11 +11,12 @@ import mpqp
 from crp.aliases import Floats, Integers
 from crp.area.balances import Subspace
 from crp.area.constraints import Constraints
+from crp.area.facets import facets_among
 from crp.area.projection import Point
 from crp.deadline import seconds_left
 from crp.messages import Rows
 from crp.tolerances import TOLERANCES
-from mpqp.internal import UncheckedEngine, facet_rows, numbers_of, support, without_remarks
+from mpqp.internal import UncheckedEngine, numbers_of, without_remarks
 
 _ROWS_PER_PASS = 60
 #: In more dimensions, finding a large area's redundant rows takes far longer than carrying them along.
@@ -24,8 +25,6 @@ _MOST_PRUNED = 40
 _UNIT = 100.0
 #: A row whose law has a smaller gradient does not depend on the state.
 _LEVEL = 1e-11
-#: Stands for the width of what has none.
-_FAR = 1e6
 #: A larger correction of a law only says that its equations are singular.
 _SLIGHT = 1e-4
 #: A slack that an interior point leaves on a binding constraint, and the pivots worth spending from there.
@@ -200,7 +199,9 @@ class Regions:
         sloped = lengths > _LEVEL
         slacks, source = slacks[sloped] / lengths[sloped, None], source[sloped]
         if self.prunes and len(self._others) and len(slacks):
-            kept = _facets(slacks * np.append(np.ones(len(y)), 1 / _UNIT), int(sloped[: len(region.b)].sum()))
+            kept = facets_among(
+                slacks * np.append(np.ones(len(y)), 1 / _UNIT), int(sloped[: len(region.b)].sum())
+            )
             slacks, source = slacks[kept], source[kept]
         normals = -slacks[:, :-1] @ back
         facets = Rows(normals, slacks[:, -1] + normals @ state)
@@ -232,24 +233,3 @@ def _refine(
             x[free] -= step[: free.sum()]
             dual -= step[free.sum() :]
     return Q @ x + linear + G.T @ dual
-
-
-def _facets(slacks: Floats, known: int) -> Integers:
-    """The rows that are not redundant, for a polyhedron around zero. The first `known` are likely to be among them."""
-    zero, batch = np.zeros(slacks.shape[1] - 1), 3 * slacks.shape[1]
-    kept, rest = np.arange(known), known + np.argsort(slacks[known:, -1])
-    while True:
-        kept, rest = np.append(kept, rest[:batch]), np.sort(rest[batch:])
-        kept = kept[facet_rows(slacks[kept])]
-        # A box along the polyhedron's own axes rules out most rows, and an LP each the others that do not cut it.
-        rows = slacks[kept]
-        widths = np.clip(support(rows, zero, rows[:, :-1]) + rows[:, -1], _LEVEL, _FAR)
-        axes = np.linalg.svd(rows[:, :-1] / widths[:, None])[2]
-        high, low = np.minimum(support(rows, zero, np.vstack([axes, -axes])), _FAR**3).reshape(2, -1)
-        slopes = slacks[rest, :-1] @ axes.T
-        rest = rest[slacks[rest, -1] - np.maximum(slopes, 0) @ low + np.minimum(slopes, 0) @ high < 1e-3]
-        reach = np.minimum(support(rows, zero, -slacks[rest, :-1]), _FAR**3)
-        cutting = reach > slacks[rest, -1] + _LEVEL
-        if not cutting.any():
-            return kept
-        rest = rest[cutting][np.argsort(slacks[rest[cutting], -1] / np.maximum(reach[cutting], _LEVEL))]

@@ -14,7 +14,8 @@ from crp.baselines.joint_proof import JointProof, Multipliers, slack_mw
 from crp.grid import Grid
 from crp.model import Injections
 from crp.model.limits import owner_name
-from crp.solvers.sparse import Answer, Program, solve_vertex
+from crp.solvers.program import Answer, QuadraticProgram
+from crp.solvers.sparse import solve_vertex
 from crp.status import Status
 from crp.tolerances import TOLERANCES
 
@@ -52,7 +53,7 @@ def linked_imbalance(proof: JointProof) -> str:
     if (grid.island[grid.link_from_position] == grid.island[grid.link_to_position]).all():
         return ""
     shares, needed, _, _ = island_balances(injections)
-    balances = Program(
+    balances = QuadraticProgram(
         quadratic=np.zeros(len(injections)),
         linear=np.zeros(len(injections)),
         matrix=shares.tocsr(),
@@ -76,7 +77,7 @@ def linked_imbalance(proof: JointProof) -> str:
     )
 
 
-def overloads(proof: JointProof, solve: Callable[[Program], Answer]) -> str | None:
+def overloads(proof: JointProof, solve: Callable[[QuadraticProgram], Answer]) -> str | None:
     """The limits exceeded by the dispatch that exceeds them least in total.
 
     None if a dispatch was found that meets them all, and "" if neither that nor the contrary is proved.
@@ -106,7 +107,7 @@ def overloads(proof: JointProof, solve: Callable[[Program], Answer]) -> str | No
     return f"the limits cannot all be met: the least total overload, {least:.4g} MW, exceeds {_listed(named)}"
 
 
-def _with_misses(program: Program, relief: sparse.sparray) -> Program:
+def _with_misses(program: QuadraticProgram, relief: sparse.sparray) -> QuadraticProgram:
     """The program whose only cost is how much it uses the columns `relief`, in either direction."""
     size, extra = len(program.linear), 2 * relief.shape[1]
     return replace(

@@ -22,11 +22,11 @@ from crp.aliases import Floats, Integers
 from crp.grid import Grid
 from crp.model import Injections, injections_of
 from crp.network import typical_susceptance
-from crp.solvers.sparse import Program
+from crp.solvers.program import QuadraticProgram
 from crp.tolerances import TOLERANCES
 
 
-def joint_program(grid: Grid, injections: Injections | None = None) -> Program:
+def joint_program(grid: Grid, injections: Injections | None = None) -> QuadraticProgram:
     """The QP above. Its angles are in units of `angle_unit_rad(grid)`, and zero at the anchor buses."""
     injections = injections_of(grid) if injections is None else injections
     lines, buses = grid.branches, len(grid.buses)
@@ -44,7 +44,7 @@ def joint_program(grid: Grid, injections: Injections | None = None) -> Program:
     angle_range = np.full(buses, np.inf)
     angle_range[grid.anchor_position] = 0.0
     free_of_cost = np.zeros(len(lines) + buses)
-    return Program(
+    return QuadraticProgram(
         quadratic=np.r_[injections.quadratic, free_of_cost],
         linear=np.r_[injections.linear, free_of_cost],
         matrix=matrix,
@@ -60,7 +60,7 @@ def angle_unit_rad(grid: Grid) -> float:
     return 1.0 / typical_susceptance(grid.branches.susceptance_mw)
 
 
-def without_remote_limits(program: Program) -> Program:
+def without_remote_limits(program: QuadraticProgram) -> QuadraticProgram:
     """An interior-point method measures everything against the largest of them."""
     limits = {key: getattr(program, key) for key in ("lower", "upper", "row_lower", "row_upper")}
     return replace(

@@ -28,7 +28,8 @@ from crp.history import Round
 from crp.model import injections_of, lmp_of
 from crp.network import STIFF_MW, typical_susceptance
 from crp.result import Dispatch
-from crp.solvers.sparse import Program, solve_interior, solve_vertex
+from crp.solvers.program import QuadraticProgram
+from crp.solvers.sparse import solve_interior, solve_vertex
 from crp.status import Status
 
 # A tie without a limit gets one at this multiple of the total demand, or an area could wheel without end.
@@ -174,7 +175,7 @@ class _Bundle:
         means = sparse.kron(sparse.eye_array(areas), np.ones((1, age)))
         columns = sparse.csr_array(self.rows.reshape(count, areas * age))
         answer = solve_interior(
-            Program(
+            QuadraticProgram(
                 quadratic=np.r_[np.zeros(extra.size), np.full(count, self.step / 2)],
                 linear=np.r_[extra.ravel(), self.centre],
                 matrix=sparse.block_array([[columns, -sparse.eye_array(count)], [means, None]], format="csr"),

@@ -27,7 +27,8 @@ from crp.grid import Grid
 from crp.history import Round
 from crp.model import NetworkModel, Prices, flow_ranges, injections_of, prices_of
 from crp.result import Dispatch
-from crp.solvers.sparse import BASIC, Answer, Program, solve_vertex
+from crp.solvers.program import Answer, QuadraticProgram
+from crp.solvers.sparse import BASIC, solve_vertex
 from crp.status import Status
 
 # The price of missing a row, as a multiple of the dearest block's price.
@@ -166,7 +167,7 @@ class _Exchange:
     ) -> Answer:
         misses, effect = 2 * len(lower), sparse.csr_array(factors[:, self.network.position[columns]])
         relief = sparse.eye_array(len(lower))
-        program = Program(
+        program = QuadraticProgram(
             quadratic=np.zeros(len(columns) + misses),
             linear=np.r_[self.blocks.linear[columns], np.full(misses, self.penalty)],
             matrix=sparse.hstack([effect, -relief, relief], format="csr"),

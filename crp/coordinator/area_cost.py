@@ -39,7 +39,9 @@ class Piece:
 
     def doubt(self, state: Floats) -> float:
         """What the step from the reply's own state adds to the error of `cost`, at most."""
-        return self.reply.error.per_step * float(np.linalg.norm(state - self.about))
+        per_step, per_square = self.reply.error.of_cost or (0.0, 0.0)
+        step = float(np.linalg.norm(state - self.about))
+        return min(per_step + per_square * step, self.reply.error.per_step) * step
 
     def cost(self, state: Floats) -> float:
         step = state - self.about

@@ -16,13 +16,11 @@ from crp.aliases import Floats
 from crp.coordinator.area_cost import AreaCost, Piece
 from crp.coordinator.space import Space
 from crp.messages import Introduction, Rows
-from crp.solvers.dense import conflict, estimate, falls_forever, minimise, nearest, refined
+from crp.solvers.dense import conflict, falls_forever, minimise, nearest
 from crp.tolerances import TOLERANCES
 
 #: A slope that multipliers leave is charged over this multiple of the states and limits that they concern.
 REACH = 100.0
-#: A smaller slope is a solver's error, not the work of the box.
-_NEARLY_BALANCED = 1e-5
 #: Of the planes and walls together, before any is forgotten.
 _MOST_ENTRIES = 1_500_000
 
@@ -60,9 +58,9 @@ class CostModel:
     def __init__(self, introductions: Sequence[Introduction], limits: Rows) -> None:
         self.space = Space(introductions, limits.A.shape[1])
         self.areas = [AreaCost(introduction) for introduction in introductions]
-        #: For each area, a subspace of z that holds all its rows.
-        self.spans = [_row_space(view) for view in self.space.views]
         self._theta_limits = limits
+        #: The last bound's state, and each area's height there. The next bound has much the same rows.
+        self._lowest: tuple[Floats, Floats] | None = None
         self.limits = self.space.from_theta(limits)
 
     def states(self, z: Floats) -> list[Floats]:
@@ -82,23 +80,24 @@ class CostModel:
                 area.thin_out([self.space.state(i, z) for z in points])
 
     def floor(self, z: Floats) -> float:
-        return sum(area.floor(state) for area, state in zip(self.areas, self.states(z), strict=True))
+        return float(self._floors(z).sum())
+
+    def _floors(self, z: Floats) -> Floats:
+        return np.array([area.floor(state) for area, state in zip(self.areas, self.states(z), strict=True)])
 
     def latest(self) -> list[Piece]:
         return [area.pieces[-1] for area in self.areas]
 
     def walls(self) -> Rows:
         """The limits, then each area's walls."""
-        return _stacked(
-            self.limits, *(self.space.from_area(i, area.walls) for i, area in enumerate(self.areas))
-        )
+        return self.space.stacked(self.limits, [area.walls for area in self.areas])
 
     def culprits(self) -> tuple[list[int], list[int]] | None:
         """The limits and the areas that leave no feasible state, if that is proved."""
         if self.space.clashing:
             return [], self.space.clashing
         walls = self.walls()
-        weights = conflict(walls.A, walls.b, self.spans)
+        weights = conflict(walls.A, walls.b)
         if weights is None:
             return None
         # The areas' equalities are built into the coordinates, so their part in the proof has to be recovered.
@@ -127,14 +126,12 @@ class CostModel:
 
     def intersection(self, pieces: Sequence[Piece]) -> Rows:
         """The limits, then each piece's region."""
-        return _stacked(
-            self.limits, *(self.space.from_area(i, piece.region) for i, piece in enumerate(pieces))
-        )
+        return self.space.stacked(self.limits, [piece.region for piece in pieces])
 
     def master(self, pieces: Sequence[Piece], near: Floats) -> Feasible | None:
         """The best state in the intersection of one region from each area."""
         rows = self.intersection(pieces)
-        found = minimise(*self.expansion(pieces, near), rows.A, rows.b - rows.A @ near, spans=self.spans)
+        found = minimise(*self.expansion(pieces, near), rows.A, rows.b - rows.A @ near)
         if found is None:
             return None
         z = near + found.x
@@ -160,7 +157,7 @@ class CostModel:
         """Whether the master problem has feasible states, but no cheapest one."""
         rows = self.intersection(pieces)
         return (
-            conflict(rows.A, rows.b, self.spans) is None
+            conflict(rows.A, rows.b) is None
             and nearest(near, rows.A, rows.b) is not None
             and falls_forever(*self.expansion(pieces, near), rows.A)
         )
@@ -188,13 +185,17 @@ class CostModel:
         box = Rows.box(size, reach)
         boxed = rows + Rows(np.pad(box.A, ((0, 0), (0, count))), box.b)
         linear = np.repeat([0.0, 1.0], [size, count])
-        found = estimate(None, linear, boxed.A, boxed.b, spans=self.spans)
+        floors, likely = self._floors(centre), None
+        if self._lowest is not None:
+            z, heights = self._lowest
+            slack = boxed.b - boxed.A @ np.append(z - centre, (heights - floors) / unit)
+            likely = np.argsort(np.abs(slack))[: len(linear)]
+        found = minimise(None, linear, boxed.A, boxed.b, likely)
         if found is None:
             return None
+        self._lowest = centre + found.x[:size], floors + unit * found.x[size:]
         # Weak duality, from the weights alone: whatever slope they leave is charged over the whole box.
         weights = found.multipliers[: len(rows.b)]
-        if TOLERANCES.rounding < np.abs(linear + weights @ rows.A).max() < _NEARLY_BALANCED:
-            weights = refined(weights, linear, rows.A)
         totals = -weights @ rows.A[:, size:]
         if not (totals > 0).all():
             return None
@@ -202,7 +203,7 @@ class CostModel:
             rows.A[:, size:].any(axis=1), -rows.A[:, size:] @ totals, 1.0
         )  # each area's sum to one
         slope = np.abs(weights @ rows.A[:, :size])
-        value = self.floor(centre) - unit * float(weights @ rows.b + slope.sum() * reach)
+        value = float(floors.sum()) - unit * float(weights @ rows.b + slope.sum() * reach)
         on_limits, *on_walls = self._by_owner(unit * weights)
         ends = np.cumsum([len(area.planes.b) for area in self.areas])
         on_planes = np.split(weights[len(weights) - ends[-1] :], ends[:-1])
@@ -211,12 +212,3 @@ class CostModel:
         value -= self.space.leeway(prices, on_limits @ self._theta_limits.A)
         proved = bool((slope <= TOLERANCES.solver).all())
         return Bound(centre + found.x[:size], value, proved, self.balanced(Prices(prices, on_limits)))
-
-
-def _stacked(*parts: Rows) -> Rows:
-    return Rows(np.vstack([each.A for each in parts]), np.concatenate([each.b for each in parts]))
-
-
-def _row_space(view: Floats) -> Floats:
-    _, strengths, axes = np.linalg.svd(view, full_matrices=False)
-    return axes[strengths > TOLERANCES.rounding]

@@ -78,6 +78,18 @@ class Space:
     def from_area(self, area: int, rows: Rows) -> Rows:
         return Rows(rows.A @ self.views[area], rows.b - rows.A @ self.offsets[area])
 
+    def stacked(self, first: Rows, of_areas: Sequence[Rows]) -> Rows:
+        """Rows in z, and then each area's. There may be tens of thousands, so they are written in place."""
+        ends = np.cumsum([len(rows.b) for rows in (first, *of_areas)])
+        A, b = np.empty((ends[-1], self.dimension)), np.empty(ends[-1])
+        A[: ends[0]] = first.A
+        b[: ends[0]] = first.b
+        for area, rows in enumerate(of_areas):
+            place = slice(ends[area], ends[area + 1])
+            np.matmul(rows.A, self.views[area], out=A[place])
+            b[place] = rows.b - rows.A @ self.offsets[area]
+        return Rows(A, b)
+
     def from_theta(self, rows: Rows) -> Rows:
         return Rows(rows.A @ self.basis, rows.b - rows.A @ self.origin)
 

@@ -18,7 +18,7 @@ from crp.aliases import Floats
 from crp.coordinator.area_cost import Piece
 from crp.coordinator.cost_model import CostModel
 from crp.messages import Rows
-from crp.solvers.dense import estimate
+from crp.solvers.dense import minimise
 
 #: A large program costs more than the round that a better step might save.
 _PASSES, _FEW_PASSES, _MANY_ENTRIES = 10, 2, 500_000
@@ -47,7 +47,7 @@ def propose(
     size, count = len(centre), len(model.areas)
     curvature = model.expansion(pieces, centre)[0]
     facets, bends = _bends(model, pieces, centre)
-    step, used, found = None, pull, None
+    step, used, likely = None, pull, None
     crossed = np.arange(0)
     for _ in range(_PASSES if rows.A.size < _MANY_ENTRIES else _FEW_PASSES):
         last = np.zeros(size) if step is None else step
@@ -61,9 +61,10 @@ def propose(
         share = stiffness / (relief @ beyond) if relief @ beyond > stiffness else 1.0
         slope = -share * relief @ facets.A / unit
         linear = np.r_[slope, np.ones(count), np.zeros(len(crossed))]
-        found = estimate(metric, linear, program.A, program.b, found, model.spans)
+        found = minimise(metric, linear, program.A, program.b, likely)
         if found is None:
             break
+        likely = np.flatnonzero(found.multipliers)
         step, length = found.x[:size], float(np.linalg.norm(found.x[:size]))
         if np.linalg.norm(step - last) <= _SETTLED * length:
             break
@@ -90,7 +91,8 @@ def _bends(model: CostModel, pieces: Sequence[Piece], centre: Floats) -> tuple[R
     """The facets that bend, as seen from the centre, and their bends."""
     facets, bends = Rows.none(len(centre)), np.empty(0)
     for area, piece in enumerate(pieces):
-        if piece.reply.outlook is not None and len(piece.reply.outlook.bends):
-            facets += model.space.from_area(area, piece.reply.region)
-            bends = np.append(bends, piece.reply.outlook.bends)
+        if piece.reply.outlook is not None:
+            bending = np.flatnonzero(piece.reply.outlook.bends)
+            facets += model.space.from_area(area, piece.reply.region.take(bending))
+            bends = np.append(bends, piece.reply.outlook.bends[bending])
     return Rows(facets.A, np.maximum(facets.b - facets.A @ centre, 0)), bends

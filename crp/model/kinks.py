@@ -18,7 +18,8 @@ from crp.aliases import Floats, Integers
 from crp.model.prices import growth
 from crp.model.shift_factors import NetworkModel
 from crp.solvers.dense import nearest
-from crp.solvers.sparse import Program, solve_vertex
+from crp.solvers.program import QuadraticProgram
+from crp.solvers.sparse import solve_vertex
 from crp.status import Status
 from crp.tolerances import TOLERANCES
 
@@ -187,7 +188,7 @@ def _highest(freedom: _Freedom, weights: Floats, headroom: Floats) -> tuple[Floa
     return np.zeros(count), weights
 
 
-def _program(freedom: _Freedom, weights: Floats, headroom: Floats) -> Program:
+def _program(freedom: _Freedom, weights: Floats, headroom: Floats) -> QuadraticProgram:
     """Over the step, and for each price with a headroom the part of its rise that counts."""
     is_capped = np.isfinite(headroom)
     count, capped = len(freedom.in_prices), int(is_capped.sum())
@@ -198,7 +199,7 @@ def _program(freedom: _Freedom, weights: Floats, headroom: Floats) -> Program:
         ],
         format="csr",
     )
-    return Program(
+    return QuadraticProgram(
         quadratic=np.zeros(count + capped),
         linear=-np.append(freedom.in_prices @ np.where(is_capped, 0.0, weights), weights[is_capped]),
         matrix=matrix,
@@ -209,7 +210,7 @@ def _program(freedom: _Freedom, weights: Floats, headroom: Floats) -> Program:
     )
 
 
-def _directions_of(program: Program) -> Program:
+def _directions_of(program: QuadraticProgram) -> QuadraticProgram:
     """The same objective over the directions in which the program's feasible set is endless, within a unit box."""
     return replace(
         program,

@@ -1,1 +1,1 @@
-"""The solvers of the dense and sparse programs: checked wrappers of daqp, HiGHS and Clarabel, and a barrier method."""
+"""Linear and quadratic programs: `program` has the one way to solve them, and each method has a module."""

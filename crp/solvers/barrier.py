@@ -1,6 +1,7 @@
-"""Mehrotra's predictor-corrector method for large dense programs: minimise ½xᵀPx + cᵀx subject to Ax ≤ b.
+"""Mehrotra's barrier method for an area's large programs: a separable cost, bounds, and a few hundred dense rows.
 
-Sparse solvers take tens of times as long on these as a few dense products do.
+Each row's value is one more bounded variable, so the Newton equations have an unknown for each row only, and an
+equality is a variable that is fixed.
 """
 
 from __future__ import annotations
@@ -13,37 +14,51 @@ from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
 from crp.aliases import Floats
 from crp.deadline import seconds_left
-from crp.solvers.blocks import BlockRows
+from crp.solvers.program import Answer, QuadraticProgram
+from crp.status import Status
+from crp.tolerances import TOLERANCES
 
-ITERATIONS = 100
+_ITERATIONS = 100
 _TO_BOUNDARY = 0.995
-#: The least first slack, in typical ones. Too large a start costs an iteration or two, and too small a one stalls.
-_START = 30.0
 #: An error, relative to the size of its terms, that is as good as none.
 _FINE = 1e-13
 #: Close to the end, so many iterations without progress show that rounding has the last word. Elsewhere it takes more.
 _PATIENCE, _CLOSE = 3, 1e-9
-#: Multipliers that have grown so much show that no point is feasible.
-_DIVERGED = 1e9
-#: How far a row gives way in one step, per unit of change in its multiplier. It caps the rows' weights, which
-#: would else drown the Newton equations in rounding, and it does not move the optimum.
-_GIVE = 1e-8
-#: The gap from which a step is worth refining.
-_REFINED = 1e-5
+#: How far from its bound a variable starts, at most.
+_START = 100.0
+#: Curvature that keeps the steps finite, in typical costs per unit. It does not move the optimum.
+_PROXIMAL = 1e-10
 
 
-class Iterate(NamedTuple):
+class _Iterate(NamedTuple):
     x: Floats
     multipliers: Floats
     error: float
 
 
-def barrier_optimum(P: Floats, c: Floats, A: BlockRows, b: Floats) -> Iterate:
-    """The best iterate, for the caller to check. The rows have length one."""
-    return best_of(_iterates(P, c, A, b))
+def barrier(program: QuadraticProgram) -> Answer:
+    """A `Method`. It answers with its best iterate, and leaves it to the check whether that is optimal."""
+    matrix = np.asarray(program.matrix)
+    lengths = np.linalg.norm(matrix, axis=1)
+    lengths[lengths == 0] = 1
+    none = np.zeros(len(matrix))
+    best = _best_of(
+        _iterates(
+            matrix / lengths[:, None],
+            np.r_[2 * program.quadratic, none],
+            np.r_[program.linear, none],
+            np.array(
+                [
+                    np.r_[program.lower, program.row_lower / lengths],
+                    np.r_[program.upper, program.row_upper / lengths],
+                ]
+            ),
+        )
+    )
+    return Answer(Status.OPTIMAL, best.x[: matrix.shape[1]], best.multipliers / lengths)
 
 
-def best_of(iterates: Iterator[Iterate]) -> Iterate:
+def _best_of(iterates: Iterator[_Iterate]) -> _Iterate:
     best, idle = next(iterates), 0
     for found in iterates:
         best, idle = (found, 0) if found.error < best.error else (best, idle + 1)
@@ -52,38 +67,44 @@ def best_of(iterates: Iterator[Iterate]) -> Iterate:
     return best
 
 
-def _iterates(P: Floats, c: Floats, A: BlockRows, b: Floats) -> Iterator[Iterate]:
-    force, length = max(np.abs(c).max(), 1.0), max(float(np.quantile(np.abs(b), 0.75)), 1.0)
-    x, slack = np.zeros(len(c)), np.maximum(np.abs(b), _START * length)
-    dual = _START * force * length / slack
-    for _ in range(ITERATIONS):
+def _iterates(M: Floats, curvature: Floats, c: Floats, limits: Floats) -> Iterator[_Iterate]:
+    """Over v = (x, M x) between the two rows of `limits`. Slacks and their multipliers have a row for each side."""
+    n, signs, force = M.shape[1], np.array([[1.0], [-1.0]]), max(np.abs(c).max(), 1.0)
+    moving = limits[1] - limits[0] > TOLERANCES.rounding
+    sided = moving & (np.abs(limits) < TOLERANCES.remote)
+    room = np.minimum((limits[1] - limits[0]) / 2, _START)
+    v, y = np.clip(0.0, limits[0] + room, limits[1] - room), np.zeros(len(M))
+    v[n:] = np.clip(M @ v[:n], (limits[0] + room)[n:], (limits[1] - room)[n:])
+    slack = np.where(sided, signs * (v - limits), 1.0)
+    dual, count = sided * force * _START / np.maximum(slack, 1.0), max(int(sided.sum()), 1)
+    for _ in range(_ITERATIONS):
         seconds_left()
-        pull = P @ x
-        stationary, excess, gap = pull + c + A.combined(dual), A.times(x) + slack - b, float(dual @ slack)
-        size = max(np.abs(x).max(), length)
-        errors = (
-            np.abs(stationary).max() / force,
-            np.abs(excess / np.maximum(slack, size)).max(),
-            gap / (force * size * 10),
-        )
-        yield Iterate(x, dual, max(errors))
-        if dual.max() > _DIVERGED * force or not np.isfinite(gap):
-            return
-        padded = slack + _GIVE / force * dual
-        factor = factorised(P + A.gram(dual / padded))
+        stationary = moving * (curvature * v + c - np.r_[y @ M, -y] - dual[0] + dual[1])
+        excess, gap, size = M @ v[:n] - v[n:], float((dual * slack).sum()), max(np.abs(v[:n]).max(), _START)
+        errors = np.abs(stationary).max() / force, np.abs(excess).max() / size, gap / (force * size * 10)
+        yield _Iterate(v, y, max(errors))
+        give = moving / (curvature + (dual / slack).sum(axis=0) + _PROXIMAL * force / _START)
+        scaled = M * np.sqrt(give[:n])
+        factor = _factorised(scaled @ scaled.T + np.diag(give[n:]))
         if factor is None:
             return
-        system = (P, A, factor, slack, padded, dual, stationary, excess)
-        _, d_slack, d_dual, step = _direction(*system, np.zeros(len(b)), refinements=0)
-        centring = ((slack + step * d_slack) @ (dual + step * d_dual) / gap) ** 3
-        target = centring * gap / len(b) - min(2 * step, 1.0) * d_slack * d_dual
-        d_x, d_slack, d_dual, step = _direction(*system, target, refinements=int(errors[2] < _REFINED))
-        # With no curvature, the primal and the dual side need not go equally far.
-        primal, back = (step, step) if P.any() else (longest_step(slack, d_slack), longest_step(dual, d_dual))
-        x, slack, dual = x + primal * d_x, slack + primal * d_slack, dual + back * d_dual
+        target = np.zeros_like(slack)
+        for corrector in (False, True):
+            d_v, d_y = give * ((signs * (target / slack - dual)).sum(axis=0) - stationary), np.zeros(len(M))
+            for _ in range(1 + 2 * corrector):
+                change = cho_solve(factor, d_v[n:] - M @ d_v[:n] - excess, check_finite=False)
+                d_v, d_y = d_v + give * np.r_[change @ M, -change], d_y + change
+            d_slack = sided * signs * d_v
+            d_dual = (target - dual * d_slack) / slack - dual
+            steps = longest_step(slack, d_slack), longest_step(dual + ~sided, d_dual)
+            # With no curvature, the primal and the dual side need not go equally far.
+            primal, back = (min(steps),) * 2 if curvature.any() else steps
+            centring = (((slack + primal * d_slack) * (dual + back * d_dual)).sum() / (gap or 1.0)) ** 3
+            target = sided * (centring * gap / count - min(2 * primal, 2 * back, 1.0) * d_slack * d_dual)
+        v, slack, y, dual = v + primal * d_v, slack + primal * d_slack, y + back * d_y, dual + back * d_dual
 
 
-def factorised(normal: Floats) -> tuple[Floats, bool] | None:
+def _factorised(normal: Floats) -> tuple[Floats, bool] | None:
     for shift in (1e-15, 1e-13, 1e-10):
         try:
             normal[np.diag_indices_from(normal)] = (1 + shift) * normal.diagonal() + 1e-30
@@ -91,27 +112,6 @@ def factorised(normal: Floats) -> tuple[Floats, bool] | None:
         except LinAlgError:
             continue
     return None
-
-
-def _direction(
-    P: Floats,
-    A: BlockRows,
-    factor: tuple[Floats, bool],
-    slack: Floats,
-    padded: Floats,
-    dual: Floats,
-    stationary: Floats,
-    excess: Floats,
-    target: Floats,
-    refinements: int,
-) -> tuple[Floats, Floats, Floats, float]:
-    """Newton's step in x, the slacks and the multipliers toward slack × dual = target, and how much of it fits."""
-    d_x, d_dual = np.zeros(len(P)), (target + dual * (excess - slack)) / padded
-    for _ in range(refinements + 1):
-        change = cho_solve(factor, -stationary - P @ d_x - A.combined(d_dual), check_finite=False)
-        d_x, d_dual = d_x + change, d_dual + A.times(change) * dual / padded
-    d_slack = (target - slack * d_dual) / dual - slack
-    return d_x, d_slack, d_dual, min(longest_step(slack, d_slack), longest_step(dual, d_dual))
 
 
 def longest_step(positive: Floats, change: Floats) -> float:

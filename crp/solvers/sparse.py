@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from crp.aliases import Floats, Integers
+from crp.aliases import Integers
 from crp.deadline import seconds_left
+from crp.solvers.program import Answer, QuadraticProgram
 from crp.status import Status
 
 # Both are relative to the data. The residuals shrink with the gap; asking more of them outright makes Clarabel
@@ -34,33 +34,7 @@ _VERTEX_SECONDS = 300.0
 BASIC = 1
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Program:
-    """Minimise Σ quadratic·x² + linear·x over row_lower ≤ matrix x ≤ row_upper and lower ≤ x ≤ upper."""
-
-    quadratic: Floats
-    linear: Floats
-    matrix: sparse.csr_array | Floats
-    row_lower: Floats
-    row_upper: Floats
-    lower: Floats
-    upper: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Answer:
-    """`price` is the optimal cost's derivative by each row's bound.
-
-    The numbers mean something only when the status is optimal.
-    """
-
-    status: Status
-    x: Floats
-    price: Floats
-    basis: Integers | None = None  # HiGHS's code for each variable, then for each row
-
-
-def solve_interior(program: Program, accepted_gap: float = _ACCEPTED_ERROR) -> Answer:
+def solve_interior(program: QuadraticProgram, accepted_gap: float = _ACCEPTED_ERROR) -> Answer:
     """By Clarabel's interior-point method."""
     for attempt in _ATTEMPTS:
         answer = _clarabel(program, accepted_gap, *attempt)
@@ -70,7 +44,7 @@ def solve_interior(program: Program, accepted_gap: float = _ACCEPTED_ERROR) -> A
 
 
 def _clarabel(
-    program: Program, accepted_gap: float, unit: float, regularisation: float, step: float
+    program: QuadraticProgram, accepted_gap: float, unit: float, regularisation: float, step: float
 ) -> Answer:
     """The solver sees x / unit and cost / unit, which leaves the prices as they are."""
     import clarabel
@@ -113,7 +87,7 @@ def _clarabel(
     return Answer(status, np.clip(x, program.lower, program.upper), prices[: len(program.row_lower)])
 
 
-def solve_vertex(program: Program, basis: Integers | None = None) -> Answer:
+def solve_vertex(program: QuadraticProgram, basis: Integers | None = None) -> Answer:
     """By HiGHS's active-set methods: the simplex method, when the costs are linear."""
     import highspy
 

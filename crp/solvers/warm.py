@@ -1,52 +1,33 @@
-"""One LP that is solved many times from its last basis, with other costs and limits, and more rows."""
+"""The engine's solver for a separable cost and bounds, as a method that starts from its last basis."""
 
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
-from crp.aliases import Floats
-from crp.deadline import seconds_left
-from crp.solvers.sparse import Answer
+from crp.solvers.program import NO_ANSWER, Answer, QuadraticProgram
 from crp.status import Status
-from crp.tolerances import TOLERANCES
+from mpqp.internal import Outcome, SeparableSolver
 
-_MOST_PIVOTS = 150
+#: A start that needs more steps for each row is no better than the barrier method.
+_STEPS_PER_ROW = 10
 
 
-class WarmProgram:
-    """Minimise cost·x over row_lower ≤ rows x ≤ row_upper and lower ≤ x ≤ upper, by HiGHS's simplex method."""
+class WarmStart:
+    """For a series of programs in which each has the rows of the last, and maybe more after them."""
 
     def __init__(self, size: int) -> None:
-        import highspy
+        self._solver = SeparableSolver(np.zeros(size), np.zeros(size))
+        self._rows = 0
 
-        self._highs, self._statuses = highspy.Highs(), highspy.HighsModelStatus
-        self._highs.silent()
-        self._highs.setOptionValue("presolve", "off")
-        self._highs.setOptionValue("small_matrix_value", 1e-12)
-        self._highs.setOptionValue("primal_feasibility_tolerance", TOLERANCES.solver)
-        self._highs.addVars(size, np.zeros(size), np.zeros(size))
-        self._columns = np.arange(size, dtype=np.int32)
-
-    def add(self, rows: Floats) -> None:
-        packed, free = sparse.csr_array(rows), np.full(len(rows), np.inf)
-        self._highs.addRows(len(rows), -free, free, packed.nnz, packed.indptr, packed.indices, packed.data)
-
-    def solve(
-        self, cost: Floats, lower: Floats, upper: Floats, row_lower: Floats, row_upper: Floats
-    ) -> Answer:
-        highs = self._highs
-        highs.changeColsCost(len(cost), self._columns, cost)
-        highs.changeColsBounds(len(cost), self._columns, lower, upper)
-        for row, limits in enumerate(zip(row_lower.tolist(), row_upper.tolist(), strict=True)):
-            highs.changeRowBounds(row, *limits)
-        # On dense rows the simplex method can stall for minutes, and the caller has another way.
-        highs.setOptionValue("simplex_iteration_limit", 100 + min(len(cost) + len(row_lower), _MOST_PIVOTS))
-        highs.setOptionValue("time_limit", highs.getRunTime() + seconds_left())
-        highs.run()
-        if highs.getModelStatus() == self._statuses.kOptimal:
-            found = highs.getSolution()
-            return Answer(Status.OPTIMAL, np.clip(found.col_value, lower, upper), np.array(found.row_dual))
-        infeasible = highs.getModelStatus() == self._statuses.kInfeasible
-        highs.clearSolver()  # the last basis may be nearly singular
-        return Answer(Status.INFEASIBLE if infeasible else Status.NUMERICAL_ERROR, np.empty(0), np.empty(0))
+    def warm(self, program: QuadraticProgram) -> Answer:
+        """A `Method`."""
+        solver, matrix = self._solver, np.asarray(program.matrix)
+        if len(matrix) > self._rows:
+            solver.add_rows(matrix[self._rows :])
+            self._rows = len(matrix)
+        solver.set_cost(program.quadratic, program.linear)
+        limits = program.lower, program.upper, program.row_lower, program.row_upper
+        found = solver.solve(*limits, most_steps=_STEPS_PER_ROW * (len(matrix) + 10))
+        if found.outcome[0] == Outcome.OPTIMAL:
+            return Answer(Status.OPTIMAL, found.x[0], found.prices[0])
+        return NO_ANSWER

@@ -6,9 +6,8 @@ from pypower import api as pypower
 
 import crp
 import mpqp
-from crp.area import area, constraints, outlook, projection, regions
+from crp.area import area, constraints, outlook, regions
 from crp.coordinator import cost_model
-from crp.solvers import dense
 from mpqp.internal import UncheckedEngine
 from tests.crp.test_proof import assert_proved
 from tests.judges.divisions import divided
@@ -21,11 +20,8 @@ def all_is_large(monkeypatch):
         (constraints, "_FEW_ROWS", 0),
         (outlook, "_MANY_ROWS", 3),
         (outlook, "_NEAREST", 3),
-        (projection, "_MANY_VARIABLES", 0),
         (regions, "_MOST_PRUNED", 0),
         (cost_model, "_MOST_ENTRIES", 0),
-        (dense, "_MANY_ENTRIES", 0),
-        (dense, "_MANY_VARIABLES", 5),
     ]:
         monkeypatch.setattr(module, name, value)
 

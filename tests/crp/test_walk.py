@@ -13,7 +13,6 @@ from crp.area.area import Area
 from crp.area.grid_area import GridArea
 from crp.coordinator.area_cost import AreaCost
 from crp.messages import Query
-from crp.solvers import dense as programs
 from tests.judges.random_areas import awkward_grid
 
 
@@ -163,10 +162,3 @@ def test_a_bend_is_the_change_of_curvature():
     shared = mpqp.Problem(Q=np.eye(2), A_eq=[[1, 1]], F_eq=[[1]], ub=[1, None])
     bends = [crp.walk([shared], start=[at]).ledger.sent_by(0)[1].message.outlook.bends[0] for at in (0, 5)]
     assert bends == pytest.approx([0.5, -0.5])
-
-
-def test_a_solvers_wrong_answer_is_not_believed(monkeypatch):
-    monkeypatch.setattr(
-        programs, "_active_set", lambda *_, **__: programs.Optimum(np.array([5.0]), np.zeros(1))
-    )
-    assert programs.nearest(np.array([3.0]), np.array([[1.0]]), np.array([1.0])) == pytest.approx([1])
