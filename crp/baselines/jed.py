@@ -84,7 +84,7 @@ def _verified(proof: JointProof, answer: Answer) -> Dispatch | None:
 
     x, demand_mw = answer.x[: len(own)], grid.buses.demand_mw
     at_kink = Multipliers(*of_larger_demand(model, x, own.lower, own.upper, demand_mw, *multipliers))
-    if proof.bound(at_kink) >= least_bound:
+    if not all(map(np.array_equal, at_kink, multipliers)) and proof.bound(at_kink) >= least_bound:
         multipliers = at_kink
     balance_prices = model.balance_prices(*multipliers)
     prices = prices_of(own, model.limits, balance_prices, multipliers.on_limits, state.link_mw, demand_mw)

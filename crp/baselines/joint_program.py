@@ -120,10 +120,12 @@ def _ohms_law(grid: Grid, unit: float) -> tuple[sparse.csr_array, sparse.csr_arr
     lines, network = grid.branches, grid.anchored_network
     closing = network.is_stiff.copy()
     closing[network.parent_line[network.parent_line >= 0]] = False
+    own = sparse.diags_array(np.where(closing, 1.0, 1.0 / (lines.susceptance_mw * unit)), format="csr")
+    side = np.where(closing, network.flow_offset, -np.radians(lines.shift_deg) / unit)
+    if not closing.any():
+        return own, -grid.incidence, side
     buses = np.flatnonzero(network.parent_line >= 0)
     shape = len(grid.buses), len(lines)
     of_tree = sparse.csr_array((np.ones(len(buses)), (buses, network.parent_line[buses])), shape=shape)
-    own = sparse.diags_array(np.where(closing, 1.0, 1.0 / (lines.susceptance_mw * unit)))
     in_flows = own - sparse.diags_array(closing * 1.0) @ network.flows @ of_tree
-    side = np.where(closing, network.flow_offset, -np.radians(lines.shift_deg) / unit)
     return in_flows, sparse.diags_array(closing - 1.0) @ grid.incidence, side

@@ -97,7 +97,7 @@ class Injections:
         """For each bus, whether branches and DC lines join it to a unit, a store, sheddable load or another area."""
         is_source = np.ones(len(self), dtype=bool)
         is_source[self.links] = False
-        group = self.grid.linked_island
+        group = self.grid.linked_island if len(self.grid.links) else self.grid.island
         sources = np.append(np.flatnonzero(abs(self.matrix) @ is_source), self.fed_position)
         return np.isin(group, group[sources])
 
