@@ -1,7 +1,8 @@
-"""A year of dispatch: `python -m benchmarks.series [CASE ...]`. Needs the `bench` extra.
+"""Many periods of dispatch: `python -m benchmarks.series [--rts FOLDER] [TABLE ...]`. Needs the `bench` extra.
 
-Every load follows a daily and a yearly cycle, with 3 % of noise of its own. Each case runs in a fresh process, after a
-warm-up. Every 100th period is checked against joint dispatch, and the loops' times are scaled up from those periods.
+FOLDER holds RTS-GMLC's case and its day-ahead files. Each series runs on one thread, in a fresh process, after a
+warm-up. Times are processor seconds, and leave out the reading of files. Every period that HiGHS or joint dispatch
+solves is compared with ours.
 """
 
 from __future__ import annotations
@@ -11,42 +12,75 @@ import resource
 import time
 import tracemalloc
 import warnings
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
 import highspy
 import numpy as np
 
 import crp
-from benchmarks.grids import locate
+from benchmarks.series_cases import HOURS, public, renewable_day, rts_gmlc
 from benchmarks.timing import heading, row
 from crp.baselines.joint_program import joint_program
+from crp.series.dispatching import dispatch_periods
+from crp.series.periods import Periods
+from crp.series.programs import Programs
 
-CASES = [
+Maker = Callable[[], tuple[crp.Grid, Periods]]
+
+YEARS = [
     "case39",
     "case_RTS_GMLC",
     *(f"pglib_opf_case{name}" for name in ("118_ieee", "240_pserc", "300_ieee", "500_goc")),
     "case_ACTIVSg500",
     "case2383wp",
 ]
-HOURS, CHECKED = 8760, 100
-#: HiGHS solves so many consecutive periods, in at most so many seconds.
-WARM_PERIODS, WARM_SECONDS = 300, 5.0
+SHAPES: dict[str, Maker] = {
+    "case118, one period": partial(public, "case118", 1),
+    "pglib_opf_case10000_goc, one period": partial(public, "pglib_opf_case10000_goc", 1, 1.0, 0.0),
+    "pglib_opf_case10000_goc, a day": partial(public, "pglib_opf_case10000_goc", 24, 0.9, 0.5),
+    "pglib_opf_case8387_pegase, one period": partial(public, "pglib_opf_case8387_pegase", 1, 0.95, 0.0),
+    "pglib_opf_case8387_pegase, a day": partial(public, "pglib_opf_case8387_pegase", 24, 0.9, 0.5),
+    "The stand-in, with quadratic thermal units": partial(renewable_day, 1.0),
+    "pglib_opf_case300_ieee, mostly infeasible": partial(public, "pglib_opf_case300_ieee", HOURS, 1.15),
+}
+#: A peer stops after so many seconds, and its time is scaled up from the periods that it has done.
+HIGHS_SECONDS, JOINT_SECONDS = 6.0, 2.0
+#: A short run is repeated, up to so many times within so many seconds, and the fastest counts.
+REPEATS, REPEAT_SECONDS = 5, 2.0
+AGREEMENT = 1e-6
 
 
-def demands(grid: crp.Grid, count: int) -> np.ndarray:
-    hour = np.arange(count)
-    level = 0.8 - 0.12 * np.cos(2 * np.pi * hour / 24) + 0.08 * np.cos(2 * np.pi * hour / HOURS)
-    return (
-        grid.buses.demand_mw
-        * level[:, None]
-        * np.random.default_rng(0).normal(1, 0.03, (count, len(grid.buses)))
-    )
+def fastest_run(run: Callable[[], tuple[float, object]]) -> tuple[float, object]:
+    """`run` gives its seconds and its answer."""
+    start = time.process_time()
+    seconds, answer = run()
+    for _ in range(REPEATS - 1):
+        if time.process_time() - start < REPEAT_SECONDS:
+            seconds = min(seconds, run()[0])
+    return seconds, answer
 
 
-def warm_highs(grid: crp.Grid, demand_mw: np.ndarray, costs: np.ndarray) -> str:
-    """Seconds for all the periods, with one model whose demands are changed in place."""
-    program, highs = joint_program(grid), highspy.Highs()
+def ours(grid: crp.Grid, periods: Periods) -> tuple[float, crp.DispatchSeries]:
+    """From a copy of the grid that has nothing cached."""
+    grid = replace(grid, generators=replace(grid.generators))
+    start = time.process_time()
+    series = dispatch_periods(grid, periods, workers=1, progress=False)
+    return time.process_time() - start, series
+
+
+def warm_highs(grid: crp.Grid, periods: Periods) -> tuple[float, np.ndarray]:
+    """Seconds for all the periods, and the costs of those that were done: NaN if infeasible, inf if HiGHS failed.
+
+    It has one model in angles and flows, and keeps its basis. Only the changes of bounds and the solves are timed.
+    """
+    programs = Programs(grid, periods, None)
+    injections = programs.model.injections
+    program = joint_program(injections.grid)
+    highs = highspy.Highs()
     highs.silent()
     size, rows = len(program.linear), program.matrix
     highs.addVars(size, program.lower, program.upper)
@@ -57,58 +91,107 @@ def warm_highs(grid: crp.Grid, demand_mw: np.ndarray, costs: np.ndarray) -> str:
     if len(curved := np.flatnonzero(program.quadratic)):
         starts = np.searchsorted(curved, np.arange(size + 1))
         highs.passHessian(size, len(curved), 1, starts, curved, 2 * program.quadratic[curved])
-    highs.setOptionValue("time_limit", WARM_SECONDS)
-    highs.run()
-    start, failed, buses = time.perf_counter(), 0, np.arange(len(grid.buses), dtype=np.int32)
-    for done, (demand, cost) in enumerate(zip(demand_mw[:WARM_PERIODS], costs, strict=False), 1):  # noqa: B007
-        highs.changeRowsBounds(len(buses), buses, demand, demand)
-        highs.setOptionValue("time_limit", highs.getRunTime() + WARM_SECONDS)
+
+    batch = programs.batch(np.arange(len(periods)))
+    buses = np.arange(len(grid.buses), dtype=np.int32)
+    varying = np.flatnonzero(np.isin(injections.grid.generators.blocks.generator, periods.varying))
+    lower, upper = (np.ascontiguousarray(each[:, varying]) for each in (batch.lower, batch.upper))
+    varying = varying.astype(np.int32)
+    others = {highspy.HighsModelStatus.kInfeasible: np.nan}
+    costs = []
+    start = time.process_time()
+    for period, demand_mw in enumerate(periods.demand_mw):
+        highs.changeRowsBounds(len(buses), buses, demand_mw, demand_mw)
+        if len(varying):
+            highs.changeColsBounds(len(varying), varying, lower[period], upper[period])
+        highs.setOptionValue("time_limit", highs.getRunTime() + HIGHS_SECONDS)
         highs.run()
         highs.getSolution()
-        found = highs.getObjectiveValue() + grid.generators.blocks.constant
-        failed += np.isfinite(cost) and not abs(found / cost - 1) < 1e-6
-        if time.perf_counter() - start > WARM_SECONDS:
+        status = highs.getModelStatus()
+        is_optimal = status == highspy.HighsModelStatus.kOptimal
+        costs.append(highs.getObjectiveValue() if is_optimal else others.get(status, np.inf))
+        if time.process_time() - start > HIGHS_SECONDS:
             break
-    return (
-        f"{(time.perf_counter() - start) / done * len(demand_mw):.1f}"
-        + f" ({failed / done:.0%} wrong)" * bool(failed)
-    )
+    seconds = (time.process_time() - start) / len(costs) * len(periods)
+    return seconds, np.array(costs) + injections.constant - batch.saving[: len(costs)]
 
 
-def measure(case: str) -> list[str]:
+def joint_loop(grid: crp.Grid, periods: Periods) -> tuple[float, dict[int, float]]:
+    """Seconds for all the periods, and the costs of a random sample of them."""
+    costs = {}
+    start = time.process_time()
+    for period in np.random.default_rng(0).permutation(len(periods)).tolist():
+        result = crp.dispatch(periods.grid(grid, period), method="jed")
+        costs[period] = {"optimal": result.cost, "infeasible": np.nan}.get(result.status, np.inf)
+        if time.process_time() - start > JOINT_SECONDS:
+            break
+    return (time.process_time() - start) / len(costs) * len(periods), costs
+
+
+def errors(theirs: np.ndarray, our_costs: np.ndarray) -> np.ndarray:
+    """Relative, in the periods that they have settled. It is infinite where only one of us has a dispatch."""
+    relative = np.abs(theirs - our_costs) / np.maximum(np.abs(our_costs), 1.0)
+    relative = np.where(np.isnan(theirs) & np.isnan(our_costs), 0.0, np.nan_to_num(relative, nan=np.inf))
+    return relative[~np.isinf(theirs)]
+
+
+def measure(name: str, make: Maker) -> list[str]:
     warnings.simplefilter("ignore", crp.GridWarning)
     crp.dispatch_series(crp.read_case("case30"), {"factor": [1, 1.3, 3]}).reason(2)
-    grid = crp.read_case(locate(case))
-    demand_mw, start = demands(grid, HOURS), time.perf_counter()
-    year = crp.dispatch_series(grid, demand_mw, workers=1, progress=False)
-    seconds, peak_mb = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
-    start, checked = time.perf_counter(), range(0, HOURS, CHECKED)
-    joint = [
-        crp.dispatch(replace(grid, buses=replace(grid.buses, demand_mw=demand_mw[k])), method="jed")
-        for k in checked
+    grid, periods = make()
+    seconds, series = ours(grid, periods)
+    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+    if seconds < REPEAT_SECONDS:
+        seconds = min(seconds, fastest_run(partial(ours, grid, periods))[0])
+    if not np.isin(series.status, ["optimal", "infeasible"]).all():
+        raise SystemExit(f"{name}: a period is not proved")
+
+    highs_seconds, highs_costs = fastest_run(partial(warm_highs, grid, periods))
+    loop_seconds, joint_costs = fastest_run(partial(joint_loop, grid, periods))
+    from_highs = errors(highs_costs, series.cost[: len(highs_costs)])
+    from_joint = errors(np.array(list(joint_costs.values())), series.cost[list(joint_costs)])
+    # HiGHS proves nothing, and on a QP it is sometimes wrong. Joint dispatch then decides.
+    for period in np.flatnonzero(~np.isinf(highs_costs))[from_highs > AGREEMENT][:3].tolist():
+        cost = crp.dispatch(periods.grid(grid, period), method="jed").cost
+        from_joint = np.append(from_joint, errors(np.array([cost], float), series.cost[[period]]))
+    if not (len(from_joint) and from_joint.max() <= AGREEMENT):
+        raise SystemExit(f"{name}: a cost differs from joint dispatch's, or none could be compared")
+    missed = 1 - (from_highs <= AGREEMENT).sum() / len(highs_costs)
+
+    return [
+        name,
+        f"{len(periods):,}",
+        f"{(~series.feasible).sum():,}",
+        f"{len(series.limit_counts()):,}",
+        figure(seconds),
+        figure(highs_seconds) + (f" ({missed:.0%} failed)" if missed else ""),
+        figure(highs_seconds / seconds),
+        figure(loop_seconds),
+        f"{peak_mb:,.0f}",
+        f"{np.append(from_joint, from_highs[from_highs <= AGREEMENT]).max():.0e}",
     ]
-    loop = (time.perf_counter() - start) / len(checked) * HOURS
-    if [each.status for each in joint] != year.status[checked].tolist():
-        raise SystemExit(f"{case}: a status differs from joint dispatch's")
-    error = np.nanmax(np.abs(np.array([each.cost for each in joint], float) / year.cost[checked] - 1))
-    if not error < 1e-6:
-        raise SystemExit(f"{case}: a cost differs from joint dispatch's by {error:.0e}")
-    counts = f"{(~year.feasible).sum():,}", f"{len(year.patterns):,}"
-    times = f"{seconds:.2f}", f"{loop:.0f}", f"{loop / seconds:.0f}", warm_highs(grid, demand_mw, year.cost)
-    return [case, *counts, *times, f"{peak_mb:.0f}", f"{error:.0e}"]
+
+
+def figure(value: float) -> str:
+    return f"{value:,.0f}" if value >= 10 else f"{value:#.2g}"
+
+
+def table(cases: dict[str, Maker]) -> None:
+    counts = "Periods", "Infeasible", "Limits that bind"
+    heading("Series", *counts, "Time, s", "Warm HiGHS, s", "Ratio", "JED loop, s", "Memory, MB", "Cost error")
+    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+        for name, make in cases.items():
+            row(*pool.submit(measure, name, make).result())
+    print()
 
 
 def growth(case: str = "pglib_opf_case118_ieee") -> None:
-    grid = crp.read_case(locate(case))
     heading(f"Periods of {case}", "Time, s", "Demands and results, MB", "Peak, MB")
     for count in (HOURS, 10 * HOURS):
-        demand_mw, seconds = demands(grid, count), np.inf
-        for _ in range(3):
-            start = time.perf_counter()
-            crp.dispatch_series(grid, demand_mw, workers=1, progress=False)
-            seconds = min(seconds, time.perf_counter() - start)
+        grid, periods = public(case, count)
+        seconds, _ = fastest_run(partial(ours, grid, periods))
         tracemalloc.start()
-        series = crp.dispatch_series(grid, demand_mw, workers=1, progress=False)
+        series = crp.dispatch_series(grid, periods.demand_mw, workers=1, progress=False)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         kept = sum(each.nbytes for each in (series.demand_mw, series.p_mw, series.flows_mw, series.lmp))
@@ -116,24 +199,25 @@ def growth(case: str = "pglib_opf_case118_ieee") -> None:
 
 
 def main() -> None:
+    tables = ["renewables", "years", "shapes", "growth"]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*")
-    cases = parser.parse_args().cases
-    heading(
-        "Case",
-        "Infeasible",
-        "Patterns",
-        "Time, s",
-        "JED loop, s",
-        "Ratio",
-        "Warm HiGHS, s",
-        "Memory, MB",
-        "Cost error",
-    )
-    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
-        for case in cases or CASES:
-            row(*pool.submit(measure, case).result())
-    if not cases:
+    parser.add_argument("tables", nargs="*", help=f"of {', '.join(tables)}; or cases, for a year of each")
+    parser.add_argument("--rts", type=Path, metavar="FOLDER")
+    arguments = parser.parse_args()
+    wanted = arguments.tables or tables
+    if "renewables" in wanted:
+        real: dict[str, Maker] = {}
+        if arguments.rts:
+            real["RTS-GMLC, lower limits 0"] = partial(rts_gmlc, arguments.rts, 0.0)
+            real["RTS-GMLC as published"] = partial(rts_gmlc, arguments.rts, 1.0)
+        else:
+            print("RTS-GMLC's real year is left out: name the folder of its files with --rts\n")
+        table(real | {"Stand-in: 588 buses, 1,423 units": renewable_day})
+    if cases := [*(YEARS if "years" in wanted else []), *(name for name in wanted if name not in tables)]:
+        table({case: partial(public, case) for case in cases})
+    if "shapes" in wanted:
+        table(SHAPES)
+    if "growth" in wanted:
         growth()
 
 

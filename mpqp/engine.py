@@ -8,19 +8,11 @@ from contextlib import suppress
 import numpy as np
 
 from mpqp.arrays import BoolArray, FloatArray
-from mpqp.enumeration import solve_continuous
-from mpqp.lookup.locator import Locator
 from mpqp.problem import Problem, refuse_integers
 from mpqp.region import Region, find_region
-from mpqp.search.attempt import empty_attempt
 from mpqp.search.crash import crash
-from mpqp.search.limits import Limits
 from mpqp.search.prepared import Prepared
-from mpqp.solution import Solution
 from mpqp.statement.statement import statement_of
-from mpqp.status import Status
-from mpqp.verification import Partition
-from mpqp.verification.domain import Domain
 
 
 class UncheckedEngine:
@@ -53,17 +45,3 @@ class UncheckedEngine:
         """See `mpqp.region_at`."""
         theta = np.ascontiguousarray(theta, float)
         return find_region(self.problem, self._known, theta, np.zeros(len(theta)), prune)
-
-    def solve_at(self, thetas: FloatArray, workers: int | None = None) -> Solution:
-        """See `mpqp.solve`."""
-        return solve_continuous(self.problem, self._known, thetas, Limits(), workers, progress=False)
-
-    def proved_infeasible(self, thetas: FloatArray) -> BoolArray:
-        """Whether a Farkas certificate shows that no x is feasible, at points where that is likely."""
-        empty = empty_attempt(self._known, Status.SAMPLED)
-        statement = self._known.without_cost().statement
-        locator = Locator(empty.chart, empty.table)
-        domain = Domain(Partition(statement, empty.chart, empty.table, locator, most_unknowns=0))
-        proved = np.ones(len(thetas), bool)
-        proved[domain.solvable(thetas, np.zeros((len(thetas), self.problem.n_x)), len(thetas))] = False
-        return proved

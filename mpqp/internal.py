@@ -11,9 +11,9 @@ from mpqp.polyhedra.polyhedron import facet_rows, normalised, support
 from mpqp.polyhedra.table import BOUNDARY, FLAT, owners
 from mpqp.problem import integers_of, numbers_of, refuse_integers
 from mpqp.reduction.scaling import column_scales
+from mpqp.search.limits import processors
 from mpqp.search.progress_bar import DelayedBar
 from mpqp.separable import Choice, Optima, Outcome, SeparableSolver
-from mpqp.solution import primal_and_dual
 from mpqp.statement.computed_zeros import without_computed_zeros
 from mpqp.statement.remarks import without_remarks
 from mpqp.statement.rows import inequalities, parameter_set
@@ -42,7 +42,7 @@ __all__ = [
     "numbers_of",
     "owners",
     "parameter_set",
-    "primal_and_dual",
+    "processors",
     "refuse_integers",
     "region_in_words",
     "spoken",

@@ -17,11 +17,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpqp.arrays import FloatArray, IntArray
-from mpqp.kernels import dual_ascent
-from mpqp.kernels.dual_ascent import Program, Results, Sequence, Work, solve_sequence
-from mpqp.kernels.dual_basis import ROWS, SIZE, Basis, new_basis
+from mpqp.kernels import dual_ascent, dual_sequence
+from mpqp.kernels.dual_ascent import Bounds, Work
+from mpqp.kernels.dual_basis import ROWS, SIZE, STEPS, Basis, new_basis
 from mpqp.kernels.dual_direction import new_direction
 from mpqp.kernels.dual_point import Point, new_point
+from mpqp.kernels.dual_sequence import Results, Scratch, Sequence, solve_sequence
 from mpqp.kernels.dual_step import new_line
 from mpqp.tolerances import TOLERANCES
 
@@ -29,6 +30,8 @@ from mpqp.tolerances import TOLERANCES
 _UNTYING = 1e-5
 #: A variable without a bound is first stopped at this multiple of the largest bound that there is.
 _FIRST_BOX = 1e3
+#: A price of this multiple of the largest cost is no start for the next point.
+_HUGE = 1e6
 _FIRST_ROOM = 8
 #: Over ten times what a cold start takes when every row binds.
 _STEPS_PER_ROW = 100
@@ -48,10 +51,10 @@ class Outcome(IntEnum):
 class Choice(IntEnum):
     """What settled an optimum's prices."""
 
-    UNIQUE = dual_ascent.UNIQUE
-    BY_DRIFT = dual_ascent.BY_DRIFT
+    UNIQUE = dual_sequence.UNIQUE
+    BY_DRIFT = dual_sequence.BY_DRIFT
     #: Nothing, so others may be optimal too: there was no drift, it left a tie, or no x can follow it.
-    OPEN = dual_ascent.OPEN
+    OPEN = dual_sequence.OPEN
 
 
 class Optima(NamedTuple):
@@ -145,12 +148,14 @@ class SeparableSolver:
         row_lower: ArrayLike,
         row_upper: ArrayLike,
         drift: ArrayLike | None = None,
+        reach: float = 0.0,
         most_steps: int | None = None,
     ) -> Optima:
         """Solve at each point in turn. A limit may be infinite, and has a row for each point or one for all.
 
         Where several prices are optimal, those are chosen that stay so as both ends of each row's range move a little
-        along `drift`. `most_steps` holds for each point, from its warm start and again from a cold one.
+        along `drift`. A limit that leaves no more than `reach` then counts as met.
+        `most_steps` holds for each point, from its warm start and again from a cold one.
         """
         count = self._count
         row_count = len(self._row_scale)
@@ -167,19 +172,23 @@ class SeparableSolver:
             row_upper=limits[3],
             row_scale=self._row_scale,
             drift=np.zeros(0) if drift is None else _by_point(drift, row_count)[0] / self._row_scale,
+            reach=float(reach),
             far=_FIRST_BOX * max(_largest_near(each[:1]) for each in limits),
             most_steps=_STEPS_PER_ROW * (10 + row_count) if most_steps is None else int(most_steps),
+            huge_price=_HUGE * float(np.abs(self._cost).max(initial=1.0) + self._curvature.max(initial=0.0)),
+            has_ties=not self._curvature.all(),
+            is_curved=bool(self._curvature.any()),
         )
         results = Results(
             outcome=np.zeros(points, np.int64),
             x=np.full((points, count), np.nan),
             prices=np.full((points, row_count), np.nan),
             choice=np.full(points, Choice.OPEN.value, np.int64),
-            steps=np.zeros(1, np.int64),
         )
-        program = Program(*np.zeros((4, count + row_count)))
-        solve_sequence(self._work, sequence, program, results)
-        self.steps += int(results.steps[0])
+        scratch = Scratch(*(Bounds(*np.zeros((2, count + row_count))) for _ in Scratch._fields))
+        steps_before = int(self._work.basis.counts[STEPS])
+        solve_sequence(self._work, sequence, scratch, results)
+        self.steps += int(self._work.basis.counts[STEPS]) - steps_before
         prices = results.prices * (self._cost_scale / self._row_scale)
         return Optima(results.outcome, results.x, prices, results.choice)
 

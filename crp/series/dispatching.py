@@ -1,35 +1,41 @@
-"""`dispatch_series`: every period, from the few critical regions in which they land."""
+"""`dispatch_series`: every period, each from the basis of the one before."""
 
 from __future__ import annotations
 
 import os
+import threading
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from crp.aliases import Integers
-from crp.baselines.jed import joint_dispatch
-from crp.grid import Grid, GridWarning, InvalidGrid
+from crp.grid import Grid, GridWarning
+from crp.model import checked_shed_price
 from crp.series.account import some_of
-from crp.series.model import Answers, SeriesModel
+from crp.series.answers import Answers
 from crp.series.periods import Periods
+from crp.series.programs import Programs
 from crp.series.reading import read_periods
 from crp.series.result import DispatchSeries
+from crp.series.settling import Settler
 from crp.status import Status
-from mpqp.internal import DelayedBar, known_keywords, primal_and_dual, warn, without_remarks
+from crp.storage_table import warn_of_unused_storage
+from mpqp.internal import DelayedBar, known_keywords, processors, warn
 
 Table = Mapping[Any, Any] | str | os.PathLike[str]
 Tables = Table | Sequence[Table]
 
-#: The numbers in the working arrays of the periods that are checked together.
-_ENTRIES_AT_ONCE = 500_000
-#: So many periods go first, to find most of the limits that bind.
-_FIRST_PERIODS = 64
-#: The engine's problem is dense in the cost blocks. With more, joint dispatch is faster.
-_MOST_BLOCKS = 1500
+#: A long series is cut into stretches for the threads. Their number depends on the series alone, and so do the results.
+_MOST_STRETCHES = 16
+#: A stretch has at least so many periods, and so many numbers in its answers.
+_LEAST_PERIODS, _LEAST_ENTRIES = 128, 1_000_000
+#: So many periods, spread over the series, go first and find most of the limits that the stretches need.
+_SCOUTS = 32
 
 
 @known_keywords()
@@ -41,6 +47,7 @@ def dispatch_series(
     columns: Mapping[Any, str | None] | None = None,
     numbers_are: str | None = None,
     switch_on: bool = False,
+    shed_price: float | None = None,
     workers: int | None = None,
     progress: bool | None = None,
     decimal: str | None = None,
@@ -66,8 +73,10 @@ def dispatch_series(
         What headers that are only numbers stand for. By default, buses. With "names", "Load 2" is a name, not an index.
     switch_on : bool, optional
         Put in service the units that the tables name. The result's `grid` has them.
+    shed_price : float, optional
+        In $/MWh. Load may go unserved at this price, so that a short period has a dispatch.
     workers : int, optional
-        Threads. By default, the processors available.
+        Threads. By default, the processors available. The results do not depend on it.
     progress : bool, optional
         Show a bar. By default, for long work on a terminal or in a notebook.
     decimal : {".", ","}, optional
@@ -95,6 +104,7 @@ def dispatch_series(
     """
     if not isinstance(grid, Grid):
         raise TypeError(f"grid must be a Grid, not {type(grid).__name__}: read a case with crp.read_case")
+    checked_shed_price(shed_price)
     grid, periods = read_periods(
         grid,
         demand_mw,
@@ -105,82 +115,77 @@ def dispatch_series(
         decimal=decimal,
         encoding=encoding,
     )
-    return dispatch_periods(grid, periods, workers, progress)
+    return dispatch_periods(grid, periods, workers, progress, shed_price)
 
 
 def dispatch_periods(
-    grid: Grid, periods: Periods, workers: int | None, progress: bool | None
+    grid: Grid, periods: Periods, workers: int | None, progress: bool | None, shed_price: float | None = None
 ) -> DispatchSeries:
     """`dispatch_series`, once the tables are read."""
+    if workers is not None and not (isinstance(workers, Integral) and workers >= 1):
+        raise ValueError(f"workers must be a positive integer or None, not {workers!r}")
     if batteries := grid._inventory.batteries:
         warn(f"each period stands alone, so the energy limit of {some_of(batteries)} is ignored", GridWarning)
-    solver, count = _Solver(grid, periods, workers), len(periods)
-    first = np.unique(np.linspace(0, count - 1, _FIRST_PERIODS).astype(np.int64))
-    with closing(_PeriodBar(progress)) as bar, without_remarks():
-        if 0 < len(grid.generators.blocks.lower) <= _MOST_BLOCKS:
-            for rows in (first, np.setdiff1d(np.arange(count), first)):
-                solver.by_regions(rows, bar)
-        for period in np.flatnonzero(~solver.settled).tolist():
-            solver.jointly(period)
-            bar.show(solver.settled)
-    if len(failed := np.flatnonzero(~np.isin(solver.status, [Status.OPTIMAL, Status.INFEASIBLE]))):
+    warn_of_unused_storage(grid.storage)
+
+    programs = Programs(grid, periods, shed_price)
+    answers = Answers(grid, periods, programs.model.injections)
+    limits_cross = (periods.p_min_mw > periods.p_max_mw).any(axis=1)
+    answers.settle(np.flatnonzero(limits_cross), Status.INFEASIBLE)
+    scouts, stretches = _stretches(np.flatnonzero(~limits_cross), programs.width)
+    with closing(_Run(answers, progress)) as run:
+        settler = Settler(programs, periods, answers)
+        run.settle(settler, scouts)
+        run.settle_apart(settler, stretches, workers or processors())
+
+    if len(failed := np.flatnonzero(~np.isin(answers.status, [Status.OPTIMAL, Status.INFEASIBLE]))):
         warn(
-            f"{len(failed):,} of {count:,} periods have no dispatch and are not proved infeasible; "
-            f"period {failed[0]} is {solver.status[failed[0]]}",
+            f"{len(failed):,} of {len(periods):,} periods have no dispatch and are not proved infeasible; "
+            f"period {failed[0]} is {answers.status[failed[0]]}",
             RuntimeWarning,
         )
-    return DispatchSeries(grid, solver.status, *solver.answers, periods)
+    return answers.series()
 
 
-class _Solver:
-    def __init__(self, grid: Grid, periods: Periods, workers: int | None) -> None:
-        self._grid, self._periods, self._workers, count = grid, periods, workers, len(periods)
-        self._model = SeriesModel(grid, periods)
-        self._width = len(grid.buses) + len(grid.branches) + 3 * len(grid.generators.blocks.lower)
-        shapes = (), (len(grid.generators),), (len(grid.branches),), (len(grid.buses),)
-        self.answers = Answers(*(np.full((count, *shape), np.nan) for shape in shapes))
-        self.status, self.settled = np.full(count, Status.NUMERICAL_ERROR.value), np.zeros(count, bool)
-
-    def by_regions(self, rows: Integers, bar: _PeriodBar) -> None:
-        """Settle the periods that can be proved, and solve again for those that exceed a limit not yet watched."""
-        model = self._model
-        rows = rows[model.can_take(self._periods)[rows]]
-        while len(rows):
-            parts = np.array_split(np.arange(len(rows)), 1 + len(rows) * self._width // _ENTRIES_AT_ONCE)
-            thetas = np.vstack([model.parameters(self._periods.take(rows[part])) for part in parts])
-            solution = model.engine.solve_at(thetas, self._workers)
-            worst, unsolved = np.full(len(rows), -1), np.zeros(len(rows), bool)
-            for part in parts:
-                x, dual = primal_and_dual(solution, thetas[part])
-                unsolved[part] = np.isnan(x[:, 0])
-                answers, proved, worst[part] = model.answers(self._periods.take(rows[part]), x, dual)
-                for whole, some in zip(self.answers, answers, strict=True):
-                    whole[rows[part[proved]]] = some if proved.all() else some[proved]
-                self._settle(rows[part[proved]], Status.OPTIMAL)
-                bar.show(self.settled)
-            if unsolved.any():
-                is_infeasible = model.engine.proved_infeasible(thetas[unsolved])
-                self._settle(rows[unsolved][is_infeasible], Status.INFEASIBLE)
-            if len(rows := rows[worst >= 0]):
-                model.watch(np.unique(worst[worst >= 0]))
-
-    def jointly(self, period: int) -> None:
-        try:
-            grid = self._periods.grid(self._grid, period)
-        except InvalidGrid:
-            return self._settle(period, Status.INFEASIBLE)
-        result = joint_dispatch(grid)
-        if result.p_mw is not None and result.angle_deg is not None:
-            parts = result.cost, result.p_mw, grid.flows_mw(result.angle_deg, result.p_mw), result.lmp
-            for whole, part in zip(self.answers, parts, strict=True):
-                whole[period] = part
-        return self._settle(period, result.status)
-
-    def _settle(self, rows: Integers | int, status: Status) -> None:
-        self.status[rows], self.settled[rows] = status.value, True
+def _stretches(rows: Integers, width: int) -> tuple[Integers, list[Integers]]:
+    """The periods that go first, and the others in stretches. A short series goes first as a whole."""
+    count = min(len(rows) // _LEAST_PERIODS, len(rows) * width // _LEAST_ENTRIES, _MOST_STRETCHES)
+    if count < 2:
+        return rows, []
+    scouts = np.linspace(0, len(rows) - 1, _SCOUTS).astype(np.int64)
+    return rows[scouts], np.array_split(np.delete(rows, scouts), count)
 
 
-class _PeriodBar(DelayedBar):
-    def show(self, settled: np.ndarray) -> None:
-        if (bar := self._opened(total=len(settled), unit=" periods")) is not None:
-            bar.update(int(settled.sum()) - bar.n)
+class _Run(DelayedBar):
+    """Shows the progress of all threads, and stops them once one has failed or the user has interrupted."""
+
+    def __init__(self, answers: Answers, progress: bool | None) -> None:
+        super().__init__(progress)
+        self._is_settled = answers.is_settled
+        self._showing = threading.Lock()
+        self._stopped = threading.Event()
+
+    def settle(self, settler: Settler, rows: Integers) -> None:
+        for _ in settler.settle(rows):
+            if self._stopped.is_set():
+                return
+            with self._showing:
+                if (bar := self._opened(total=len(self._is_settled), unit=" periods")) is not None:
+                    bar.update(int(self._is_settled.sum()) - bar.n)
+
+    def settle_apart(self, settler: Settler, stretches: list[Integers], workers: int) -> None:
+        """Each stretch starts from what the settler knows now."""
+
+        def settle_one(rows: Integers) -> None:
+            if not self._stopped.is_set():
+                self.settle(settler.copy(), rows)
+
+        if workers == 1 or not stretches:
+            for rows in stretches:
+                settle_one(rows)
+            return
+        with ThreadPoolExecutor(workers, "crp") as pool:
+            try:
+                list(pool.map(settle_one, stretches))
+            finally:
+                self._stopped.set()

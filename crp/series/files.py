@@ -5,57 +5,95 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-import numpy as np
-
 from crp.aliases import Floats
+from crp.grid import Grid
+from crp.link_table import Links
 from crp.series.result import DispatchSeries
+from crp.tables import Branches
 from mpqp.textfiles.atomic import atomic_write
 from mpqp.textfiles.csv_output import header_line, number_lines, text_line
 
-FILES = ("cost.csv", "p_mw.csv", "flows_mw.csv", "lmp.csv", "binding.csv", "patterns.csv")
+#: The tables with a column for each element, by the result's attribute, and the grid's table that they follow.
+_BY_ELEMENT = {
+    "p_mw": "generators",
+    "flows_mw": "branches",
+    "lmp": "buses",
+    "lmp_energy": "buses",
+    "lmp_congestion": "buses",
+    "branch_price": "branches",
+    "interface_price": "interfaces",
+    "link_mw": "links",
+    "link_price": "links",
+    "shed_mw": "buses",
+}
+#: All that may be written.
+FILES = tuple(f"{name}.csv" for name in ("cost", *_BY_ELEMENT, "congestion_rent", "binding", "patterns"))
 _NUMBERS_AT_ONCE = 1 << 18
 
 
-def write_series(series: DispatchSeries, folder: Path) -> None:
-    """The first four `FILES` have a row for each period, which starts with its labels."""
-    grid, count, patterns = series.grid, len(series.cost), series.patterns
+def write_series(series: DispatchSeries, folder: Path) -> list[str]:
+    """Returns the names of the files. In all but the last two, each period has a row that starts with its labels.
+
+    A table of interfaces, DC lines or unserved load is left out if there are none, unless an earlier run's is there.
+    """
+    count, patterns = len(series.cost), series.patterns
     labels = series._periods.labels or {"period": series.labels}
     leads = [text_line(row) for row in zip(*labels.values(), strict=True)]
-    pattern_of = np.zeros(count, int)
-    for number, pattern in enumerate(patterns, 1):
-        pattern_of[pattern.periods] = number
-    outcomes = [
-        b",".join([lead, text_line([status, number or ""])])
-        for lead, status, number in zip(leads, series.status, pattern_of, strict=True)
-    ]
-    units, lines = grid.generators, grid.branches
-    tables = [
-        (["status", "pattern", "cost"], outcomes, series.cost[:, None]),
-        (
-            [
-                f"{kind or 'gen'} {row} (bus {bus})"
-                for kind, row, bus in zip(units.element, units.row, units.bus, strict=True)
-            ],
-            leads,
-            series.p_mw,
-        ),
-        (
-            [
-                f"{kind or 'branch'} {k} ({i}-{j})"
-                for kind, k, i, j in zip(lines.element, lines.row, lines.from_bus, lines.to_bus, strict=True)
-            ],
-            leads,
-            series.flows_mw,
-        ),
-        ([f"bus {number}" for number in grid.buses.number], leads, series.lmp),
-    ]
+    written = []
+
+    def write(name: str, header: Sequence[str], lines: Iterable[bytes]) -> None:
+        with atomic_write(folder / f"{name}.csv") as file:
+            file.write(header_line(header))
+            file.writelines(line + b"\n" for line in lines)
+        written.append(f"{name}.csv")
+
     folder.mkdir(parents=True, exist_ok=True)
-    for name, (header, starts, values) in zip(FILES, tables, strict=False):
-        _write(folder / name, [*labels, *header], _rows(starts, values))
+    outcomes = _outcomes(series, leads)
+    write("cost", [*labels, "status", "pattern", "cost"], _rows(outcomes, series.cost[:, None]))
+    headers = _headers(series.grid)
+    for name, kind in _BY_ELEMENT.items():
+        if name == "shed_mw":
+            is_absent = series.shed_price is None
+        else:
+            is_absent = kind in ("interfaces", "links") and not headers[kind]
+        if not is_absent or (folder / f"{name}.csv").exists():
+            write(name, [*labels, *headers[kind]], _rows(leads, getattr(series, name)))
+    write("congestion_rent", [*labels, "congestion_rent"], _rows(leads, series.congestion_rent[:, None]))
     binding = ((name, periods, periods / count) for name, periods in series.limit_counts())
-    _write(folder / FILES[4], ["limit", "periods", "share"], map(text_line, binding))
+    write("binding", ["limit", "periods", "share"], map(text_line, binding))
     listed = ((k, len(each.periods), each.share, "; ".join(each.names)) for k, each in enumerate(patterns, 1))
-    _write(folder / FILES[5], ["pattern", "periods", "share", "limits"], map(text_line, listed))
+    write("patterns", ["pattern", "periods", "share", "limits"], map(text_line, listed))
+    return written
+
+
+def _outcomes(series: DispatchSeries, leads: Sequence[bytes]) -> list[bytes]:
+    """Each period's labels, its status, and the number of its pattern."""
+    numbers = [b""] * len(leads)
+    for number, pattern in enumerate(series.patterns, 1):
+        for period in pattern.periods.tolist():
+            numbers[period] = b"%d" % number
+    return [
+        b",".join(cells) for cells in zip(leads, series.status.astype(bytes).tolist(), numbers, strict=True)
+    ]
+
+
+def _headers(grid: Grid) -> dict[str, list[str]]:
+    units = grid.generators
+
+    def between(table: Branches | Links, default: str) -> list[str]:
+        rows = zip(table.element, table.row, table.from_bus, table.to_bus, strict=True)
+        return [f"{kind or default} {row} ({start}-{end})" for kind, row, start, end in rows]
+
+    return {
+        "generators": [
+            f"{kind or 'gen'} {row} (bus {bus})"
+            for kind, row, bus in zip(units.element, units.row, units.bus, strict=True)
+        ],
+        "branches": between(grid.branches, "branch"),
+        "links": between(grid.links, "link"),
+        "buses": [f"bus {number}" for number in grid.buses.number],
+        "interfaces": [interface.name for interface in grid.interfaces],
+    }
 
 
 def _rows(starts: Sequence[bytes], values: Floats) -> Iterable[bytes]:
@@ -65,9 +103,3 @@ def _rows(starts: Sequence[bytes], values: Floats) -> Iterable[bytes]:
             starts[first : first + size], number_lines(values[first : first + size] + 0.0), strict=True
         )
         yield from (b",".join(pair if values.shape[1] else pair[:1]) for pair in pairs)
-
-
-def _write(path: Path, header: Sequence[str], lines: Iterable[bytes]) -> None:
-    with atomic_write(path) as file:
-        file.write(header_line(header))
-        file.writelines(line + b"\n" for line in lines)

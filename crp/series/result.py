@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from crp.aliases import Floats, Integers
 from crp.baselines.jed import joint_dispatch
 from crp.display import number, printable, table
 from crp.grid import Grid, InvalidGrid
+from crp.model import energy_part, limits_of
 from crp.series.account import Account
-from crp.series.model import limits_of
 from crp.series.periods import Periods
 from crp.status import Status
 from crp.tolerances import TOLERANCES
@@ -50,6 +51,11 @@ def always_binding(patterns: Sequence[Pattern]) -> list[str]:
     )
 
 
+def _span(table: Floats) -> str:
+    """From its least to its largest entry, apart from NaN."""
+    return f"{number(np.fmin.reduce(table, axis=None))} to {number(np.fmax.reduce(table, axis=None))}"
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class DispatchSeries:
     """What `dispatch_series` found. Columns follow the rows of the grid's tables, and `print` gives a summary.
@@ -61,11 +67,20 @@ class DispatchSeries:
     status : ndarray of str, shape (T,)
         "optimal" or "infeasible", each with a proof; or, as in `dispatch`, "unbounded" or "numerical_error".
     cost : ndarray, shape (T,)
-        In $/h. Like the next three, it is NaN in a period that has no dispatch.
+        In $/h, for the units, the DC lines and the unserved load. Like all that follow, it is NaN in a period that has
+        no dispatch.
     p_mw : ndarray, shape (T, generators)
     flows_mw : ndarray, shape (T, branches)
+    link_mw : ndarray, shape (T, links)
+        What each DC line takes from its first bus.
     lmp : ndarray, shape (T, buses)
-        The locational marginal prices in $/MWh. Where they are not unique, they are one valid choice.
+        The locational marginal prices in $/MWh. Where they are not unique, they are those of a slightly larger demand.
+    interface_price, link_price : ndarray, shapes (T, interfaces) and (T, links)
+        As `branch_price`, for the interfaces and the DC lines.
+    congestion_rent : ndarray, shape (T,)
+        The sum of those prices times their limits, in $/h.
+    shed_price : float or None
+        As it was given.
 
     Examples
     --------
@@ -84,6 +99,39 @@ class DispatchSeries:
     flows_mw: Floats
     lmp: Floats
     _periods: Periods
+    _: KW_ONLY
+    link_mw: Floats = field(default_factory=lambda: np.zeros(0))
+    link_price: Floats = field(default_factory=lambda: np.zeros(0))
+    interface_price: Floats = field(default_factory=lambda: np.zeros(0))
+    congestion_rent: Floats = field(default_factory=lambda: np.zeros(0))
+    shed_price: float | None = None
+    #: It has no columns without a `shed_price`.
+    _shed_mw: Floats
+    _branch_price: sparse.csr_array
+
+    @cached_property
+    def shed_mw(self) -> Floats:
+        """The load that goes unserved, shape (T, buses). Without a `shed_price` it is zero."""
+        return self._only_if_feasible(np.zeros(self.lmp.shape)) if self.shed_price is None else self._shed_mw
+
+    @cached_property
+    def branch_price(self) -> Floats:
+        """What one more MW of each branch's limit would save, in $/MWh, shape (T, branches)."""
+        return self._only_if_feasible(self._branch_price.toarray())
+
+    @cached_property
+    def lmp_energy(self) -> Floats:
+        """For each bus, the LMP at its island's reference bus, shape (T, buses)."""
+        return energy_part(self.grid, self.lmp)
+
+    @cached_property
+    def lmp_congestion(self) -> Floats:
+        """The rest of each LMP, which the limits that bind add, shape (T, buses)."""
+        return self.lmp - energy_part(self.grid, self.lmp)
+
+    def _only_if_feasible(self, table: Floats) -> Floats:
+        table[~self.feasible] = np.nan
+        return table
 
     @property
     def feasible(self) -> NDArray[np.bool_]:
@@ -173,9 +221,9 @@ class DispatchSeries:
         if self.status[period] == Status.OPTIMAL.value:
             return ""
         try:
+            grid = self._periods.grid(self.grid, period)
             return (
-                joint_dispatch(self._periods.grid(self.grid, period)).message
-                or "the limits are missed by a hair"
+                joint_dispatch(grid, shed_price=self.shed_price).message or "the limits are missed by a hair"
             )
         except InvalidGrid as error:
             return str(error)
@@ -201,14 +249,37 @@ class DispatchSeries:
                 counts[name] = counts.get(name, 0) + len(pattern.periods)
         return sorted(counts.items(), key=lambda item: -item[1])
 
+    def _lines_on_prices_and_shedding(self) -> list[str]:
+        solved = self.feasible
+        lines = []
+        if (rent := self.congestion_rent[solved]).any():
+            energy = self.lmp[:, self.grid.anchor_position]
+            lines.append(
+                f"      of which energy {_span(energy)}, and congestion {_span(self.lmp_congestion)}"
+            )
+            lines.append(
+                f"rent  {number(rent.mean())} $/h on average, {number(rent.sum())} in all, from congestion"
+            )
+        if len(self.grid.links):
+            lines.append(f"links {_span(self.link_mw)} MW sent on a DC line")
+        if self.shed_price is not None:
+            unserved_mw = self.shed_mw[solved].sum(axis=1)
+            short = int((unserved_mw > TOLERANCES.violation).sum())
+            line = f"shed  in {short:,} of {len(self.cost):,} periods"
+            if short:
+                bus = self.grid.buses.describe(int(self.shed_mw[solved].sum(axis=0).argmax()))
+                line += f": up to {number(unserved_mw.max())} MW, {number(unserved_mw.sum())} in all, most at {bus}"
+            lines.append(line)
+        return lines
+
     def __str__(self) -> str:
         count, lines = len(self.cost), [f"{self.grid.name}: {self._tally()}"]
         if (solved := self.feasible).any():
-            prices = (each.reduce(self.lmp, axis=None) for each in (np.fmin, np.fmax))
             lines.append(
                 f"cost  {number(self.cost[solved].mean())} $/h on average, {number(self.cost[solved].sum())} in all"
             )
-            lines.append("LMP   {} to {} $/MWh".format(*map(number, prices)))
+            lines.append(f"LMP   {_span(self.lmp)} $/MWh")
+            lines += self._lines_on_prices_and_shedding()
         lines += [
             f"first without a dispatch: {self.labels[k]}: {self.reason(k)}"
             for k in np.flatnonzero(~solved)[:1]

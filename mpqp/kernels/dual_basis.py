@@ -17,8 +17,8 @@ from mpqp.kernels.lanes import LANES, add_row, fill_row, fma, lane_matrix, load,
 
 #: No slot, or no position.
 NONE = -1
-#: The entries of `Basis.counts`: the rows of A, the working rows, and the exchanges since the last inversion.
-ROWS, SIZE, UPDATES = range(3)
+#: The entries of `Basis.counts`: the rows, the working rows, the exchanges since the last inversion, and all steps.
+ROWS, SIZE, UPDATES, STEPS = range(4)
 #: A pivot is zero, relative to the largest entry of its row of the inverse. No entry of A is above 1.
 PIVOT = 1e-9
 
@@ -55,7 +55,7 @@ class Basis(NamedTuple):
 def new_basis(n: int, room: int) -> Basis:
     """An empty basis for n variables and up to `room` rows."""
     return Basis(
-        counts=np.zeros(3, np.int64),
+        counts=np.zeros(4, np.int64),
         rows=lane_matrix(room, n),
         columns=lane_matrix(n, room),
         working=np.zeros(room, np.int64),

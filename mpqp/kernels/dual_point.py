@@ -14,13 +14,15 @@ import numpy as np
 from mpqp.arrays import FloatArray
 from mpqp.kernels.callee import inline, inner
 from mpqp.kernels.dual_basis import NONE, ROWS, SIZE, Basis, combine_rows, dot, gather_column
-from mpqp.kernels.lanes import add_row, fill_row, lane_matrix
+from mpqp.kernels.lanes import LANES, add, add_row, fill_row, lane_matrix, load, magnitude, splat, summed
 
 #: The entries of `Point.levels`. An error or a reduced cost below the first two is zero, and `SLACKENING` multiplies
 #: both. No variable is sent beyond `FAR`, and `IS_BOXED` says whether that has stopped one.
 PRIMAL, DUAL, SLACKENING, FAR, IS_BOXED = range(5)
 #: Of Σ|x| and of Σ|prices|: a thousand roundings.
 NOISE = 2e-13
+#: What is left of a reduced cost once it has become a tie.
+_TRACE = 1e-10
 
 
 class Point(NamedTuple):
@@ -92,35 +94,41 @@ def refresh(basis: Basis, point: Point) -> None:
     _correct_prices(basis, point)
     _correct_prices(basis, point)
     _respond_to_prices(basis, point)
-    before = np.inf
-    size = _size(basis, point)
+    size = np.inf
+    left = 0.0
     # A variable that comes back from far away leaves its rounding in the residual.
-    while size < before / 8:
-        _find_residual(basis, point)
+    while left < size / 8:
+        size = _find_residual(basis, point)
+        left = size - _size_of_basic(basis, point)
         find_errors(basis, point)
-        before = size
-        size = _size(basis, point)
-    point.levels[PRIMAL] = NOISE * max(before, size) * point.levels[SLACKENING]
+        left = max(left, 1.0) + _size_of_basic(basis, point)
+    point.levels[PRIMAL] = NOISE * max(size, left) * point.levels[SLACKENING]
 
 
 @inner
-def _size(basis: Basis, point: Point) -> float:
-    size = 1.0
-    for j in range(len(basis.weight)):
-        size += abs(point.x[j])
+def _size_of_basic(basis: Basis, point: Point) -> float:
+    size = 0.0
+    for position in range(basis.counts[SIZE]):
+        if basis.basic[position] < len(basis.weight):
+            size += abs(point.x[basis.basic[position]])
     return size
 
 
 @inner
-def _find_residual(basis: Basis, point: Point) -> None:
+def _find_residual(basis: Basis, point: Point) -> float:
+    """Returns 1 + Σ|x|."""
     n = len(basis.weight)
-    m = basis.counts[ROWS]
-    fill_row(point.residual, 0, 0.0, m)
+    x = point.x
+    in_lanes = point.worth
+    fill_row(in_lanes, 0, 0.0, n)
     for j in range(n):
-        if point.x[j] != 0.0:
-            add_row(point.residual, 0, point.x[j], basis.columns, j, m)
-    for row in range(m):
-        point.residual[0, row] -= point.x[n + row]
+        in_lanes[0, j] = x[j]
+    for row in range(basis.counts[ROWS]):
+        point.residual[0, row] = dot(basis.rows, row, in_lanes, 0, n) - x[n + row]
+    sizes = splat(0.0)
+    for c in range(0, n, LANES):
+        sizes = add(sizes, magnitude(load(in_lanes, 0, c)))
+    return 1.0 + summed(sizes)
 
 
 @inner
@@ -147,22 +155,50 @@ def _respond_to_prices(basis: Basis, point: Point) -> None:
     tolerance = NOISE * (1.0 + total) * point.levels[SLACKENING]
     point.levels[DUAL] = tolerance
     combine_rows(basis, basis.prices, 0, point.worth)
+    for position in range(basis.counts[SIZE]):
+        j = basis.basic[position]
+        if is_marginal(point, j):
+            point.worth[0, j] = point.cost[j]
+    # The arrays are taken out of the tuple once: a store in the loop would make each be fetched again.
+    cost, curvature, lower, upper = point.cost, point.curvature, point.lower, point.upper
+    x, reduced, worth = point.x, point.reduced, point.worth
+    far = point.levels[FAR]
     for j in range(len(basis.weight) + basis.counts[ROWS]):
-        curvature = point.curvature[j]
-        x = clipped(point, j, point.x[j])
-        reduced = point.cost[j] + curvature * x - point.worth[0, j]
-        if abs(reduced) <= tolerance or (basis.position[j] != NONE and is_marginal(point, j)):
-            reduced = 0.0
-        elif curvature > 0.0:
-            best = x - reduced / curvature
-            x = clipped(point, j, best)
-            reduced = curvature * (x - best)
+        slope = cost[j] - worth[0, j]
+        if curvature[j] == 0.0 and abs(slope) > tolerance:
+            value = lower[j] if slope > 0.0 else upper[j]
+            if abs(value) > far:
+                value = _boxed(point, j, slope)
         else:
-            x = point.lower[j] if reduced > 0.0 else point.upper[j]
-            if abs(x) > point.levels[FAR]:
-                x = _boxed(point, j, reduced)
-        point.x[j] = x
-        point.reduced[j] = reduced
+            value = min(max(x[j], lower[j]), upper[j])
+            slope += curvature[j] * value
+            if abs(slope) <= tolerance:
+                slope = _tie_break(basis, point, j, value) if curvature[j] == 0.0 else 0.0
+            else:
+                best = value - slope / curvature[j]
+                value = min(max(best, lower[j]), upper[j])
+                slope = curvature[j] * (value - best)
+        x[j] = value
+        reduced[j] = slope
+
+
+@inner
+def _tie_break(basis: Basis, point: Point, variable: int, value: float) -> float:
+    """A trace of a reduced cost for a linear variable that has none, so that steps among such do not cycle.
+
+    It is in proportion to the last one, so the ties keep the order that they had under slightly different costs.
+    """
+    n = len(basis.weight)
+    if basis.position[variable] != NONE or (variable >= n and basis.slot[variable - n] == NONE):
+        return 0.0
+    trace = abs(point.reduced[variable])
+    if trace > point.levels[DUAL]:
+        trace = min(_TRACE * trace, NOISE)
+    elif trace == 0.0:
+        trace = NOISE * (0.1 + 0.05 * np.sin(variable))
+    if value == point.lower[variable]:
+        return trace
+    return -trace if value == point.upper[variable] else 0.0
 
 
 @inner

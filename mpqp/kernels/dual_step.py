@@ -18,7 +18,7 @@ from mpqp.kernels.dual_point import DUAL, NOISE, PRIMAL, Point, clipped, move
 from mpqp.kernels.lanes import add_row, fill_row, lane_matrix
 
 #: A pivot below this share of the largest entry in its row of the inverse is worth a search for a better one.
-_GOOD_PIVOT = 0.1
+_GOOD_PIVOT = 1e-4
 
 
 class Line(NamedTuple):
@@ -83,19 +83,19 @@ def _bound_ahead(point: Point, variable: int, rate: float) -> float:
 
 @inner
 def _sift_down(line: Line, parent: int, count: int) -> None:
-    step = line.steps[parent]
-    variable = line.variables[parent]
+    steps, variables = line.steps, line.variables
+    step = steps[parent]
+    variable = variables[parent]
     while 2 * parent + 1 < count:
         child = 2 * parent + 1
-        if child + 1 < count and line.steps[child + 1] < line.steps[child]:
-            child += 1
-        if line.steps[child] >= step:
+        child += child + 1 < count and steps[child + 1] < steps[child]
+        if steps[child] >= step:
             break
-        line.steps[parent] = line.steps[child]
-        line.variables[parent] = line.variables[child]
+        steps[parent] = steps[child]
+        variables[parent] = variables[child]
         parent = child
-    line.steps[parent] = step
-    line.variables[parent] = variable
+    steps[parent] = step
+    variables[parent] = variable
 
 
 @inner
@@ -106,18 +106,20 @@ def search(basis: Basis, point: Point, line: Line, slope: float) -> Stop:
     # The curved variables that are on their way, and how fast they lower the slope.
     under_way = 0
     bend = 0.0
+    curvature, lower, upper, x, reduced = point.curvature, point.lower, point.upper, point.x, point.reduced
+    rates, steps, variables = line.rate, line.steps, line.variables
     for j in range(len(basis.weight) + basis.counts[ROWS]):
-        rate = line.rate[0, j]
-        room = _bound_ahead(point, j, rate) - point.x[j]
+        rate = rates[0, j]
+        room = (upper[j] if rate > 0.0 else lower[j]) - x[j]
         if room == 0.0 or abs(rate) <= (least_rate if basis.position[j] == NONE else PIVOT):
             continue
-        line.steps[count] = max(point.reduced[j] / rate, 0.0)
-        line.variables[count] = j
-        if point.curvature[j] > 0.0 and line.steps[count] == 0.0:
+        steps[count] = max(reduced[j] / rate, 0.0)
+        variables[count] = j
+        if curvature[j] > 0.0 and steps[count] == 0.0:
             under_way += 1
-            bend += rate * rate / point.curvature[j]
-            line.steps[count] = room * point.curvature[j] / rate
-            line.variables[count] = ~j
+            bend += rate * rate / curvature[j]
+            steps[count] = room * curvature[j] / rate
+            variables[count] = ~j
         count += 1
     for parent in range(count // 2 - 1, -1, -1):
         _sift_down(line, parent, count)
@@ -171,14 +173,15 @@ def advance(basis: Basis, point: Point, line: Line, change: FloatArray, stop: St
         j = line.flipped[index]
         move(basis, point, j, _bound_ahead(point, j, line.rate[0, j]))
     largest = 0.0
+    curvature, x, reduced, rates = point.curvature, point.x, point.reduced, line.rate
+    step = stop.step
     for j in range(len(basis.weight) + basis.counts[ROWS]):
-        largest = max(largest, abs(point.x[j]))
-        point.reduced[j] -= stop.step * line.rate[0, j]
-        curvature = point.curvature[j]
-        if curvature > 0.0:
-            best = point.x[j] - point.reduced[j] / curvature
+        reduced[j] -= step * rates[0, j]
+        if curvature[j] > 0.0:
+            best = x[j] - reduced[j] / curvature[j]
             move(basis, point, j, clipped(point, j, best))
-            point.reduced[j] = curvature * (point.x[j] - best)
+            reduced[j] = curvature[j] * (x[j] - best)
+            largest = max(largest, abs(x[j]))
     point.levels[PRIMAL] = max(point.levels[PRIMAL], NOISE * largest)
     if stop.blocking == NONE:
         return

@@ -15,7 +15,8 @@ from pypower import api as pypower
 import crp
 import visual
 from crp.cli import main
-from crp.series import dispatching, model
+from crp.series import relaxation, settling
+from mpqp.internal import Outcome, SeparableSolver
 from tests.judges.breakers import random_breaker_case
 from tests.judges.cases import random_case, two_islands
 from tests.judges.drawn import new_axes
@@ -34,8 +35,8 @@ def noisy(grid, count, seed=0, low=0.5, high=1.5):
 
 
 @pytest.fixture
-def by_regions_alone(monkeypatch):
-    monkeypatch.setattr(dispatching, "joint_dispatch", lambda grid: pytest.fail("a period was not proved"))
+def without_joint_dispatch(monkeypatch):
+    monkeypatch.setattr(settling, "joint_dispatch", lambda *_, **__: pytest.fail("a period was not proved"))
 
 
 def assert_as_joint_dispatch(grid, demand_mw, p_max_mw=None):
@@ -51,6 +52,7 @@ def assert_as_joint_dispatch(grid, demand_mw, p_max_mw=None):
             assert own.incidence.T @ series.flows_mw[k] == pytest.approx(
                 own.injection_mw(series.p_mw[k]), abs=1e-5
             )
+            assert series.lmp[k] == pytest.approx(joint.lmp, abs=1e-3, rel=1e-4, nan_ok=True)
             assert (series.p_mw[k] <= own.generators.p_max_mw + 1e-9).all()
         else:
             assert np.isnan(np.r_[series.cost[k], series.p_mw[k], series.flows_mw[k], series.lmp[k]]).all()
@@ -58,7 +60,7 @@ def assert_as_joint_dispatch(grid, demand_mw, p_max_mw=None):
 
 
 @pytest.mark.parametrize("name", ["case30", "case39"])
-def test_every_figure_is_pypowers(by_regions_alone, name):
+def test_every_figure_is_pypowers(without_joint_dispatch, name):
     case = getattr(pypower, name)()
     demand_mw = noisy(crp.read_case(case), 12, low=0.8, high=1.1 if name == "case39" else 1.35)
     series = crp.dispatch_series(crp.read_case(case), demand_mw)
@@ -71,6 +73,7 @@ def test_every_figure_is_pypowers(by_regions_alone, name):
         assert series.p_mw[k] == pytest.approx(theirs["gen"][:, 1], abs=1e-2)
         assert series.flows_mw[k] == pytest.approx(theirs["branch"][:, 13], abs=1e-2)
         assert series.lmp[k] == pytest.approx(theirs["bus"][:, 13], abs=1e-2)
+        assert series.branch_price[k] == pytest.approx(theirs["branch"][:, 17:19].sum(axis=1), abs=1e-2)
         assert (series.binding[k] == (theirs["branch"][:, 17:19].sum(axis=1) > 1e-3)).all()
 
 
@@ -82,14 +85,14 @@ def test_random_grids_with_congestion_and_breakers(seed, breakers):
 
 
 @pytest.mark.parametrize("grid", [crp.read_case(pypower.case30pwl()), GRID, crp.systems.ieee44_2()], ids=repr)
-def test_upper_limits_that_vary_down_to_nothing_and_beyond_the_cases(by_regions_alone, grid):
+def test_upper_limits_that_vary_down_to_nothing_and_beyond_the_cases(without_joint_dispatch, grid):
     shares = np.random.default_rng(0).choice([0, 0.3, 1, 1.6], (20, len(grid.generators)))
     series = assert_as_joint_dispatch(grid, noisy(grid, 20, high=1.0), shares * grid.generators.p_max_mw)
     assert series.feasible.any()
 
 
 @pytest.mark.parametrize("name", ["case9", "case30pwl"])
-def test_a_commitment_costs_what_pypower_finds_with_those_units(by_regions_alone, name):
+def test_a_commitment_costs_what_pypower_finds_with_those_units(without_joint_dispatch, name):
     case = getattr(pypower, name)()
     grid = crp.read_case(case)
     table = {
@@ -122,13 +125,34 @@ def test_an_upper_limit_below_the_lower_one_makes_its_period_infeasible():
     assert "generator row 2" in series.reason(1)
 
 
-def test_a_wrong_answer_from_the_engine_is_not_passed_on(monkeypatch):
-    answers = model.SeriesModel.answers
-    shifted = np.array([1.0, -1, 0, 0, 0, 0])
-    monkeypatch.setattr(
-        model.SeriesModel, "answers", lambda self, periods, x, dual: answers(self, periods, x + shifted, dual)
-    )
-    assert_as_joint_dispatch(GRID, noisy(GRID, 3, high=1.0))
+LIES = {
+    "a dearer dispatch": lambda found: found._replace(x=found.x + np.array([1.0, -1, 0, 0, 0, 0])),
+    "a dispatch that does not balance": lambda found: found._replace(x=0.99 * found.x),
+    "wrong prices": lambda found: found._replace(on_islands=found.on_islands + 0.1),
+    "no dispatch": lambda found: found._replace(outcome=np.full(len(found.x), Outcome.INFEASIBLE)),
+}
+
+
+@pytest.mark.parametrize("lie", LIES)
+def test_a_wrong_answer_from_the_solver_is_not_passed_on(monkeypatch, lie):
+    solve = relaxation.Relaxation.solve
+    monkeypatch.setattr(relaxation.Relaxation, "solve", lambda self, batch: LIES[lie](solve(self, batch)))
+    assert assert_as_joint_dispatch(GRID, noisy(GRID, 3, high=1.0)).feasible.all()
+
+
+@pytest.mark.parametrize("ignored", ["a bound", "a flow limit"])
+def test_the_optimum_of_a_looser_problem_is_not_passed_on(monkeypatch, ignored):
+    solve = SeparableSolver.solve
+
+    def loosely(self, lower, upper, row_lower, row_upper, **options):
+        more = np.arange(row_lower.shape[1]) * (ignored == "a flow limit")
+        return solve(
+            self, lower, upper + (ignored == "a bound"), row_lower - more, row_upper + more, **options
+        )
+
+    monkeypatch.setattr(SeparableSolver, "solve", loosely)
+    p_max_mw = np.array([[80, 30, 50, 55, 30, 40]])
+    assert assert_as_joint_dispatch(GRID, 1.3 * BASE[None], p_max_mw).binding.any()
 
 
 def test_an_unbounded_cost_is_not_called_infeasible():
