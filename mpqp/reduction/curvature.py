@@ -24,15 +24,17 @@ class Curvature(NamedTuple):
 
 def curvature_of(Q: FloatArray, clear: float) -> Curvature:
     """A ratio of eigenvalues is known well from `clear` on."""
-    scaled = unit_diagonal(Q)[0]
-    if len(Q) >= _FEWEST_FOR_SHORTCUTS:
-        if is_diagonal(Q):
-            return _from_eigenvalues(np.sort(scaled.diagonal()).tolist(), clear)
-        floor = clear * max(float(np.abs(scaled).sum(axis=1).max()), 1.0)
-        with suppress(np.linalg.LinAlgError):
-            np.linalg.cholesky(scaled - floor * np.eye(len(Q)))
-            return Curvature(floor, False)
-    return _from_eigenvalues(np.linalg.eigvalsh(scaled).tolist(), clear)
+    if len(Q) < _FEWEST_FOR_SHORTCUTS:
+        return _from_eigenvalues(np.linalg.eigvalsh(unit_diagonal(Q)[0]).tolist(), clear)
+    is_curved = Q.diagonal() > 0
+    is_coupled = np.count_nonzero(Q, axis=1) > is_curved
+    alone = is_curved[~is_coupled].astype(float).tolist()
+    scaled = unit_diagonal(Q if is_coupled.all() else Q[np.ix_(is_coupled, is_coupled)])[0]
+    floor = clear * float(np.abs(scaled).sum(axis=1).max(initial=1.0))
+    with suppress(np.linalg.LinAlgError):
+        np.linalg.cholesky(scaled - floor * np.eye(len(scaled)))
+        return Curvature(min([floor, *alone]), False)
+    return _from_eigenvalues(sorted(np.linalg.eigvalsh(scaled).tolist() + alone), clear)
 
 
 def _from_eigenvalues(ascending: list[float], clear: float) -> Curvature:

@@ -92,13 +92,7 @@ def reduce(statement: Statement, unit: FloatArray | float | None = None) -> Redu
         solved = _eliminate(equalities)
         lift, inverse, dependent = solved.lift, solved.inverse, solved.dependent
         doubtful |= _any_faint(solved.pivots)
-        left = np.vstack(
-            [
-                np.hstack([solved.times_lift(G), g - G @ inverse.T @ e]),
-                dependent @ np.hstack([solved.times_lift(equalities), e]),
-            ]
-        )
-        nearly_implied = _any_faint(np.abs(left).max(axis=1), TOLERANCES.distance)
+        nearly_implied = _is_nearly_implied(solved, equalities, e, G, g)
         conditions = np.vstack([conditions, product(dependent, e, max(TOLERANCES.pivot, value))])
         shift = product(inverse.T, e, value)
         h = product(Q, shift, value, h)
@@ -106,7 +100,8 @@ def reduce(statement: Statement, unit: FloatArray | float | None = None) -> Redu
             np.abs(lift.T @ h) / np.maximum(np.abs(lift.T) @ np.abs(h), np.finfo(float).tiny)
         )
         h = solved.times_lift(h.T, value).T
-        Q = solved.times_lift(solved.times_lift(Q, TOLERANCES.curvature).T, TOLERANCES.curvature)
+        Q = solved.times_lift(Q, TOLERANCES.curvature)
+        Q = product(lift[solved.basic].T, Q[solved.basic], TOLERANCES.curvature, Q[solved.free])
         curvature = curvature_of(Q, _CLEAR)
         doubtful |= curvature.is_faint
         G, g = solved.times_lift(G, TOLERANCES.zero), product(-G, shift, value, g)
@@ -151,6 +146,17 @@ def _any_faint(sizes: FloatArray, clear: float = _CLEAR) -> bool:
     return bool(((sizes > TOLERANCES.flat) & (sizes < clear)).any())
 
 
+def _is_nearly_implied(
+    solved: _Elimination, E: FloatArray, e: FloatArray, G: FloatArray, g: FloatArray
+) -> bool:
+    """Whether the equalities leave next to nothing of some row. One without a basic variable keeps its length."""
+    may_shrink = G[:, solved.basic].any(axis=1) | ~G.any(axis=1)
+    G, g = G[may_shrink], g[may_shrink]
+    inequalities = np.hstack([G @ solved.lift, g - G @ solved.inverse.T @ e])
+    equalities = solved.dependent @ np.hstack([E @ solved.lift, e])
+    return _any_faint(np.abs(np.vstack([inequalities, equalities])).max(axis=1), TOLERANCES.distance)
+
+
 def _cost_scale(Q: FloatArray, h: FloatArray) -> float:
     pulls = sorted(filter(None, abs(h).max(axis=1).tolist()))
     return max(float(Q.max()), pulls[len(pulls) // 2] if pulls else 0.0) or 1.0
@@ -181,9 +187,12 @@ class _Elimination(NamedTuple):
     free: IntArray
     basic: IntArray
 
-    def times_lift(self, rows: FloatArray, level: float = 0.0) -> FloatArray:
-        """As `product`. Only the basic variables' rows of `lift` take any work."""
-        return product(rows[:, self.basic], self.lift[self.basic], level, rows.take(self.free, axis=1))
+    def times_lift(self, rows: FloatArray, level: float) -> FloatArray:
+        """As `product`. Only the rows that hold a basic variable take any work."""
+        result, on_basic = rows.take(self.free, axis=1), rows[:, self.basic]
+        changed = on_basic.any(axis=1)
+        result[changed] = product(on_basic[changed], self.lift[self.basic], level, result[changed])
+        return result
 
 
 def _eliminate(E: FloatArray) -> _Elimination:

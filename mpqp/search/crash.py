@@ -13,26 +13,31 @@ _INDEPENDENT = 1e-4
 
 def crash(form: StandardForm, binding: np.ndarray) -> IntArray:
     """As a key. `binding` has a flag for each of the user's constraints."""
-    from scipy.linalg import qr
-
     program = form.program
     n, m = len(program.Q), program.n_rows
-    Q, G, bounded = program.Q[:, :n], program.G[:m, :n], program.bounded[:m]
-    binds = binding[form.units.number[:m]]
-
-    def independent(rows: IntArray, projected: FloatArray) -> tuple[IntArray, FloatArray]:
-        """Some of the rows, and the directions that those leave free."""
-        axes, triangle, order = qr(projected.T, pivoting=True)
-        rank = int((np.abs(triangle.diagonal()) > _INDEPENDENT).sum())
-        return rows[order[:rank]], axes[:, rank:]
+    bounded, binds = program.bounded[:m], binding[form.units.number[:m]]
 
     bounds = np.flatnonzero(binds & (bounded >= 0))
     bounds = bounds[np.unique(bounded[bounds], return_index=True)[1]]
-    free, general = np.delete(np.eye(n), bounded[bounds], axis=1), np.flatnonzero(binds & (bounded < 0))
-    general, left = independent(general, G[general] @ free)
-    free = free @ left
-    curvatures, axes = np.linalg.eigh(free.T @ Q @ free)
-    flat = free @ axes[:, curvatures <= _INDEPENDENT**2 * program.curvature]
-    pinning = independent(np.arange(m), np.where(bounded >= 0, 1.0, 0.1)[:, None] * G @ flat)[0]
+    free = np.delete(np.arange(n), bounded[bounds])
+    G = program.G[:m].take(free, axis=1)
+
+    general = np.flatnonzero(binds & (bounded < 0))
+    general, moves = _independent(general, G[general])
+    curvatures, axes = np.linalg.eigh(moves.T @ program.Q[np.ix_(free, free)] @ moves)
+    flat = moves @ axes[:, curvatures <= _INDEPENDENT**2 * program.curvature]
+
+    others = np.flatnonzero(G.any(axis=1))
+    preference = np.where(bounded[others] >= 0, 1.0, 0.1)
+    pinning = _independent(others, preference[:, None] * G[others] @ flat)[0]
     numbers = form.units.number[np.concatenate([bounds, general, pinning])]
     return form.keys(np.zeros_like(numbers), numbers, 1)[0]
+
+
+def _independent(rows: IntArray, coefficients: FloatArray) -> tuple[IntArray, FloatArray]:
+    """Some of the rows, and the directions that those leave free."""
+    from scipy.linalg import qr
+
+    axes, triangle, order = qr(coefficients.T, pivoting=True)
+    rank = int((np.abs(triangle.diagonal()) > _INDEPENDENT).sum())
+    return rows[order[:rank]], axes[:, rank:]
