@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from mpqp.arrays import FloatArray
-from mpqp.statement.convexity import is_diagonal, unit_diagonal
+from mpqp.statement.convexity import FEWEST_FOR_SHORTCUTS, is_clearly_definite, is_diagonal, unit_diagonal
 from mpqp.tolerances import TOLERANCES
-
-#: With fewer rows, the eigenvalues take no longer than the tests that could spare them.
-_FEWEST_FOR_SHORTCUTS = 32
 
 
 class Curvature(NamedTuple):
@@ -24,16 +20,14 @@ class Curvature(NamedTuple):
 
 def curvature_of(Q: FloatArray, clear: float) -> Curvature:
     """A ratio of eigenvalues is known well from `clear` on."""
-    if len(Q) < _FEWEST_FOR_SHORTCUTS:
+    if len(Q) < FEWEST_FOR_SHORTCUTS:
         return _from_eigenvalues(np.linalg.eigvalsh(unit_diagonal(Q)[0]).tolist(), clear)
     is_curved = Q.diagonal() > 0
     is_coupled = np.count_nonzero(Q, axis=1) > is_curved
     alone = is_curved[~is_coupled].astype(float).tolist()
     scaled = unit_diagonal(Q if is_coupled.all() else Q[np.ix_(is_coupled, is_coupled)])[0]
-    floor = clear * float(np.abs(scaled).sum(axis=1).max(initial=1.0))
-    with suppress(np.linalg.LinAlgError):
-        np.linalg.cholesky(scaled - floor * np.eye(len(scaled)))
-        return Curvature(min([floor, *alone]), False)
+    if is_clearly_definite(scaled, clear):
+        return Curvature(min([clear, *alone]), False)
     return _from_eigenvalues(sorted(np.linalg.eigvalsh(scaled).tolist() + alone), clear)
 
 
@@ -47,7 +41,7 @@ def _from_eigenvalues(ascending: list[float], clear: float) -> Curvature:
 def null_directions(Q: FloatArray, level: float) -> FloatArray:
     """Orthonormal columns along which Q curves by less than `level`."""
     scaled, unit = unit_diagonal(Q)
-    if len(Q) >= _FEWEST_FOR_SHORTCUTS and is_diagonal(Q):
+    if len(Q) >= FEWEST_FOR_SHORTCUTS and is_diagonal(Q):
         return np.eye(len(Q))[:, scaled.diagonal() < level]
     values, vectors = np.linalg.eigh(scaled)
     flat = vectors[:, values < level] / unit[:, None]

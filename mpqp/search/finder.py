@@ -68,6 +68,14 @@ class Finder:
     def chart(self) -> Chart:
         return self.workspace.form.chart
 
+    @property
+    def active_numbers(self) -> IntArray:
+        """The constraints of the active set at which pivoting last ended."""
+        form = self.workspace.form
+        rows = np.arange(form.program.n_rows)
+        bits = self.workspace.candidate.factors.key[rows >> 6] >> (rows & 63)
+        return form.units.number[rows[bits & 1 == 1]]
+
     def take_doubt(self) -> bool:
         """Whether rounding may have decided anything since the last call."""
         closest = self.workspace.candidate.factors.closest

@@ -11,6 +11,8 @@ from mpqp.errors import InvalidProblem
 from mpqp.statement.remarks import remark
 from mpqp.tolerances import TOLERANCES
 
+#: With fewer rows, Q's eigenvalues take no longer than the tests that could spare them.
+FEWEST_FOR_SHORTCUTS = 32
 #: Shorter numbers are taken to be meant as they stand.
 _FEWEST_DIGITS = 4
 #: The error of a short sum of products in single precision.
@@ -25,6 +27,19 @@ def unit_diagonal(Q: FloatArray) -> tuple[FloatArray, FloatArray]:
 
 def is_diagonal(Q: FloatArray) -> bool:
     return bool(np.count_nonzero(Q) == np.count_nonzero(Q.diagonal()))
+
+
+def is_clearly_definite(scaled: FloatArray, ratio: float) -> bool:
+    """Whether a factorisation shows, sooner than they are found, that no eigenvalue is below `ratio` of the largest.
+
+    The matrix has a unit diagonal.
+    """
+    largest = np.abs(scaled).sum(axis=1).max(initial=1.0)
+    try:
+        np.linalg.cholesky(scaled - ratio * largest * np.eye(len(scaled)))
+    except np.linalg.LinAlgError:
+        return False
+    return True
 
 
 def semidefinite(name: str, Q: FloatArray) -> FloatArray:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpqp.arrays import BoolArray, FloatArray, IntArray
-from mpqp.statement.convexity import unit_diagonal
+from mpqp.statement.convexity import FEWEST_FOR_SHORTCUTS, is_clearly_definite, unit_diagonal
 from mpqp.statement.rows import Rows
 from mpqp.statement.units import Units
 from mpqp.tolerances import TOLERANCES
@@ -35,9 +35,7 @@ class Ranks(NamedTuple):
 def ranks_of(Q: FloatArray, rows: Rows, equal: Rows, units: Units, n_x: int) -> Ranks:
     """The first `n_x` variables determine the others, so the held ones are taken from them."""
     scaled, root = unit_diagonal(Q)
-    values, vectors = np.linalg.eigh(scaled)
-    steep = values > max(TOLERANCES.flat * values[-1], -2 * values[0])
-    curved = _independent(vectors[:, steep] * np.sqrt(values[steep]), 0.0)[0]
+    curved, steep_axes, flat_axes = _curved_variables(scaled)
 
     G, g = unit_rows(rows.matrix * units.x, rows.side)
     E, e = unit_rows(_in_units(equal, units), equal.side)
@@ -50,11 +48,22 @@ def ranks_of(Q: FloatArray, rows: Rows, equal: Rows, units: Units, n_x: int) -> 
             axis=1
         )
 
-    flat = np.linalg.qr(vectors[:, ~steep] / (root * units.x)[:, None])[0]
+    flat = np.linalg.qr(flat_axes / (root * units.x)[:, None])[0]
     flat = flat @ _independent(E[independent] @ flat, TOLERANCES.value)[1]
     pinning, lines = _independent(G @ flat * ~implied[:, None], TOLERANCES.value)
     held = _independent((flat @ lines)[:n_x], 0.0)[0]
-    return Ranks(curved, vectors[:, steep].T * root, independent, implied, pinning, held)
+    return Ranks(curved, steep_axes.T * root, independent, implied, pinning, held)
+
+
+def _curved_variables(scaled: FloatArray) -> tuple[IntArray, FloatArray, FloatArray]:
+    """`Ranks.curved`, and orthonormal columns along which Q with a unit diagonal is curved, and is flat."""
+    n = len(scaled)
+    if n >= FEWEST_FOR_SHORTCUTS and is_clearly_definite(scaled, TOLERANCES.convexity):
+        return np.arange(n), np.eye(n), np.zeros((n, 0))
+    values, vectors = np.linalg.eigh(scaled)
+    steep = values > max(TOLERANCES.flat * values[-1], -2 * values[0])
+    curved = _independent(vectors[:, steep] * np.sqrt(values[steep]), 0.0)[0]
+    return curved, vectors[:, steep], vectors[:, ~steep]
 
 
 def _in_units(equal: Rows, units: Units) -> FloatArray:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -13,11 +13,12 @@ from mpqp.errors import NumericalError
 from mpqp.exact import simplex
 from mpqp.exact.criss_cross import ActiveSet
 from mpqp.exact.matrices import Numbers, balls, doubles, precision
+from mpqp.forks import cached_property
 from mpqp.polyhedra.polyhedron import normalised, slacks_at
 from mpqp.polyhedra.table import RegionTable, steepness
 from mpqp.reduction.chart import Chart
 from mpqp.reduction.elimination import Reduced
-from mpqp.search.finder import Cut
+from mpqp.search.finder import Cut, Finder
 from mpqp.search.precise.builder import Built, build
 from mpqp.search.precise.tableau import Tableau
 from mpqp.search.standard_form import generic_direction
@@ -30,12 +31,15 @@ _BITS = 704
 _LEAN, _GENERIC = 2.0**-70, 2.0**-100
 #: How far a lookup may carry a law past its region's edge, as the change in x relative to its floor.
 _OVERRUN = 1e-6
+#: With fewer rows, pivoting in balls is soon done from any start.
+_FEWEST_FOR_A_GUESS = 48
 
 
 class PreciseFinder:
     """`seed` is an active set that has a region, or None if there is no solution for any parameter."""
 
     def __init__(self, statement: Statement, reduced: Reduced) -> None:
+        self._reduced = reduced
         self._floor = statement.units.x_floor
         self._last_digit = reduced.last_digit
         self._bits = _BITS + 2 * int(np.log2(max(np.abs(reduced.g).max(initial=1.0), 1.0)))
@@ -80,7 +84,7 @@ class PreciseFinder:
         assert self._last is not None
         with self._precision():
             beside = balls(t) + balls(_GENERIC * generic_direction(len(t)))
-            self._last, witness = self._tableau.optimal_set(beside, self._last)
+            self._last, witness = self._optimal_set(beside, self._last)
         return [self._last] if witness is None else []
 
     def near(self, t: FloatArray, direction: FloatArray) -> RegionTable | Cut:
@@ -94,7 +98,7 @@ class PreciseFinder:
             # On the domain's edge, or in a region too thin for doubles, move inwards by ever longer steps.
             shares = np.minimum(np.geomspace(_LEAN, margin * TOLERANCES.stride, 16) / length, 1.0)
             for step in (_LEAN * direction, *np.outer(shares, inwards)):
-                self._last, witness = tableau.optimal_set(beside + balls(step), self._last)
+                self._last, witness = self._optimal_set(beside + balls(step), self._last)
                 if witness is not None:
                     cut = cut or Cut(normalised(doubles(tableau.values(self._last)[[witness], :-1]))[0])
                     if slacks_at(cut.slack[None], t)[0] < -margin:
@@ -109,6 +113,23 @@ class PreciseFinder:
             raise NumericalError("the regions there are too thin for doubles to hold")
         return cut
 
+    def _optimal_set(self, t: Numbers, start: ActiveSet) -> tuple[ActiveSet, int | None]:
+        """As `Tableau.optimal_set`. With many rows it starts where doubles end, unless that set is singular."""
+        if len(self._tableau.number) >= _FEWEST_FOR_A_GUESS:
+            with suppress(NumericalError, ZeroDivisionError):
+                return self._tableau.optimal_set(t, self._set_in_doubles(doubles(t)))
+        return self._tableau.optimal_set(t, start)
+
+    def _set_in_doubles(self, t: FloatArray) -> ActiveSet:
+        finder = self._in_doubles
+        there = finder.chart.coordinates(self.chart.theta(t))[0]
+        finder.near(there, np.zeros(len(there)), prune=False)
+        return frozenset(self.rows(finder.active_numbers))
+
+    @cached_property
+    def _in_doubles(self) -> Finder:
+        return Finder(self._reduced)
+
     def _anywhere(self) -> ActiveSet | None:
         """Cuts steer a point into the domain. If they leave no room between them, the domain is flat."""
         tableau, active, witnesses = self._tableau, self._tableau.start, []
@@ -121,7 +142,7 @@ class PreciseFinder:
                 return None
             if radius > TOLERANCES.rounding * (1 + np.abs(doubles(centre)).max(initial=0.0)) or not touching:
                 point = centre + balls(generic_direction(d) / 2) * radius
-                active, witness = tableau.optimal_set(point, active)
+                active, witness = self._optimal_set(point, active)
                 if witness is None:
                     self._inside = doubles(point)
                     return active

@@ -7,10 +7,12 @@ in earnest: the cost is tilted by 1e-42 and the rows are loosened by 1e-72. It n
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 from flint import arb
 
+from mpqp.errors import NumericalError
 from mpqp.exact.criss_cross import ActiveSet, optimal_set
 from mpqp.exact.matrices import Numbers, balls, doubles, product, restricted
 from mpqp.exact.program import Program, exchanged, exchanged_rates
@@ -20,6 +22,8 @@ from mpqp.statement.statement import Statement
 from mpqp.tolerances import TOLERANCES
 
 _TILT, _LOOSEN = 2.0**-140, 2.0**-240
+#: From a distant start the criss-cross method can take exponentially many pivots.
+_MOST_PIVOTS, _MOST_PIVOTS_PER_ROW = 1000, 10
 
 
 class Tableau:
@@ -113,8 +117,11 @@ class Tableau:
     def optimal_set(self, t: Numbers, start: ActiveSet) -> tuple[ActiveSet, int | None]:
         """See `mpqp.exact.criss_cross.optimal_set`."""
         there = product(self._q[: len(self.number)], np.append(t, [arb(1), arb(1)])[:, None])
-        return optimal_set(
-            start,
-            lambda active: self._pivoted(active, there)[:, 0],
-            lambda active, row: self.rates(active, [row])[:, 0],
-        )
+        pivots = count()
+
+        def values(active: ActiveSet) -> Numbers:
+            if next(pivots) > _MOST_PIVOTS + _MOST_PIVOTS_PER_ROW * len(self.number):
+                raise NumericalError("pivoting in extended precision did not come to an end")
+            return self._pivoted(active, there)[:, 0]
+
+        return optimal_set(start, values, lambda active, row: self.rates(active, [row])[:, 0])

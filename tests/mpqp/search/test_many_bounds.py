@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import mpqp
+from mpqp.search.prepared import prepared
 from mpqp.search.whole import WholeSearch
 from tests.judges.oracle import kkt_residual
 
@@ -118,3 +119,23 @@ def test_a_path_is_the_same_in_pieces_and_on_threads():
     assert part.status == "region_limit"
     assert [region.active_set for region in part.regions] == whole[:20]
     assert {region.active_set for region in mpqp.solve(problem, resume=part).regions} == set(whole)
+
+
+def test_extended_precision_starts_where_doubles_end():
+    """From the first active set, pivoting in balls does not find this problem's optimum in minutes."""
+    rng = np.random.default_rng(28)
+    n, rows, equalities = rng.integers(34, 70), rng.integers(0, 12), rng.integers(0, 3)
+
+    def whole(*shape):
+        return rng.integers(-2, 3, shape).astype(float)
+
+    root = whole(n, n // 2)
+    cost = {"Q": root @ root.T, "c": whole(n), "H": 3 * whole(n, 1)}
+    limits = {"A": whole(rows, n), "b": abs(whole(rows)) + 1, "F": whole(rows, 1) / 4}
+    limits |= {"A_eq": whole(equalities, n), "b_eq": np.zeros(equalities), "ub": 1}
+    rng.random(n)
+    problem = mpqp.Problem(**cost, **limits, lb=-rng.integers(0, 2, n), theta_lb=-2, theta_ub=2)
+    assert prepared(problem).precise_finder.seed is not None
+    solution = mpqp.solve(problem)
+    assert solution.status == "complete"
+    assert worst_residual(solution, np.linspace(-2, 2, 41)[:, None]) < 1e-9
