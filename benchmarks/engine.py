@@ -1,7 +1,7 @@
 """Every figure of the engine's performance page, with its answers checked.
 
 Run from the checkout as `python -m benchmarks.engine [--pop FILE.mat] [SECTION ...]`, on an idle machine. The
-section `ppopt` needs the `bench` extra, and `pop`, `large` and `verify` need the file.
+sections `ppopt` and `paths` need the `bench` extra, and `pop`, `large` and `verify` need the file.
 """
 
 from __future__ import annotations
@@ -9,7 +9,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from benchmarks import against_ppopt, growth, large, lookups, mending, sampled, start_up, whole_library
+from benchmarks import against_ppopt, growth, large, lookups, mending, paths, sampled, start_up, whole_library
 from benchmarks.problems import pop_problems
 
 
@@ -18,6 +18,7 @@ def main() -> None:
         "ppopt": against_ppopt.run,
         "lookup": lambda _: lookups.run(),
         "at": sampled.report,
+        "paths": lambda _: paths.run(),
         "growth": lambda _: growth.run(),
         "mending": lambda _: mending.run(),
         "start": lambda _: start_up.run(),

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import daqp
 import numpy as np
-from sklearn import datasets, linear_model, svm
 
 import mpqp
 from benchmarks.timing import fastest, heading, row
@@ -36,6 +35,8 @@ def _standardised(columns: np.ndarray) -> np.ndarray:
 
 def lasso(name: str, X: np.ndarray, y: np.ndarray) -> Path:
     """minimise ½‖y − Xw‖² + θ‖w‖₁, with w = x⁺ − x⁻."""
+    from sklearn import linear_model
+
     samples, features = X.shape
     split = np.hstack([X, -X])
     largest = np.abs(X.T @ y).max()
@@ -55,6 +56,8 @@ def lasso(name: str, X: np.ndarray, y: np.ndarray) -> Path:
 
 def diabetes_lasso() -> Path:
     """The quadratic model of Efron, Hastie, Johnstone and Tibshirani, "Least angle regression", 2004."""
+    from sklearn import datasets
+
     X, y = datasets.load_diabetes(return_X_y=True)
     sex = 1  # it has two values, so its square adds nothing
     pairs = [pair for pair in combinations_with_replacement(range(X.shape[1]), 2) if pair != (sex, sex)]
@@ -92,6 +95,8 @@ def frontier(assets: int, seed: int = 0) -> Path:
 
 def support_vectors(samples: int) -> Path:
     """The dual of a support vector machine with a Gaussian kernel, for each penalty θ."""
+    from sklearn import datasets, svm
+
     X, labels = datasets.load_breast_cancer(return_X_y=True)
     X, signs = _standardised(X[:samples]), 2.0 * labels[:samples] - 1
     kernel = np.exp(-((X[:, None] - X) ** 2).mean(axis=2))

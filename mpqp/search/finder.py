@@ -88,8 +88,7 @@ class Finder:
         chart, d = form.chart, form.chart.dimension
         margin = chart.margin_at(t)
         point, inwards, cuts = t, form.data.generic, form.parameter_rows
-        met = 0
-        for _ in range(self._patience()):
+        for met in range(self._patience()):
             answer = self._probe(point, direction, inwards, prune)
             if isinstance(answer, Found):
                 return answer
@@ -102,7 +101,6 @@ class Finder:
             # One that the pivoting has met stays, even if it clears t, or two such would take turns for ever.
             through = (np.arange(len(cuts)) < met) | (slacks_at(cuts, t) <= margin)
             cuts = np.vstack([answer.slack, cuts[through]])
-            met += 1
             slopes = cuts[:, :-1]
             walls = np.column_stack([np.vstack([np.eye(d), -np.eye(d)]), np.ones(2 * d)])
             ball = largest_ball(np.vstack([np.column_stack([slopes, np.zeros(len(cuts))]), walls]))
