@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.cluster.hierarchy import DisjointSet
 from scipy.sparse.linalg import splu
 
 from crp.aliases import Floats, Integers
@@ -34,6 +33,8 @@ def stiffest_forest(
     starts: Integers, stops: Integers, susceptance: Floats, among: Integers, size: int
 ) -> tuple[list[int], Any]:
     """A spanning forest of the branches `among`, so chosen that no other magnifies its flows; and its trees."""
+    from scipy.cluster.hierarchy import DisjointSet
+
     trees = DisjointSet(range(size))
     stiffest_first = among[np.argsort(-np.abs(susceptance[among]), kind="stable")].tolist()
     return sorted(line for line in stiffest_first if trees.merge(starts[line], stops[line])), trees

@@ -87,10 +87,15 @@ class Injections:
             upper[..., self.blocks] = self.in_blocks(p_max_mw)
         return lower, upper
 
-    def in_blocks(self, p_mw: Floats) -> Floats:
-        """The units' outputs as their blocks'. A unit fills its blocks in order."""
+    def in_blocks(self, p_mw: Floats, units: Integers | None = None) -> Floats:
+        """The outputs of these units, ascending and by default all, as their blocks', which fill in order."""
         blocks = self.grid.generators.blocks
-        return np.clip(p_mw[..., blocks.generator] - self._below_mw, blocks.lower, blocks.upper)
+        own = slice(None) if units is None else np.isin(blocks.generator, units)
+        columns = blocks.generator if units is None else np.searchsorted(units, blocks.generator[own])
+        # Indexing would give the result in Fortran order, which slows every later pass over it.
+        return np.clip(
+            p_mw.take(columns, axis=-1) - self._below_mw[own], blocks.lower[own], blocks.upper[own]
+        )
 
     @cached_property
     def has_price(self) -> NDArray[np.bool_]:
