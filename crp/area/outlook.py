@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from crp.aliases import Floats, Integers
@@ -55,14 +53,10 @@ def outlook(constraints: Constraints, space: Subspace, region: LocalRegion, cost
     steepest = _STEEPEST_RISE * max(
         float(np.linalg.norm(cost.gradient @ space.basis)), np.abs(problem.c).max()
     )
-    kinks = [
-        (k, rise)
-        for k in np.flatnonzero(dependent & (rates > 0))
-        for rise in _kinks(
-            np.append(weights[k, signed], on_bounds[k]) / rates[k], held, spans, steepest, reported
-        )
-    ]
-    which, rises = np.array([k for k, _ in kinks], np.int64), np.array([rise for _, rise in kinks])
+    kinked = np.flatnonzero(dependent & (rates > 0))
+    losses = np.c_[weights[:, signed], on_bounds][kinked] / rates[kinked, None]
+    owners, rises = _kinks(losses, held, spans, steepest, reported)
+    which = kinked[owners]
     changes = np.c_[-weights, np.eye(len(joining))[:, ~bounds]][which] / rates[which, None]
     distances = _distances(
         constraints, space, region, cost, np.append(region.rows, own_rows), changes, joining[which], rises
@@ -127,25 +121,22 @@ def _combinations(basis: Floats, rows: Floats) -> tuple[Floats, np.ndarray]:
 
 def _kinks(
     weights: Floats, held: Floats, spans: Floats, steepest: float, reported: tuple[int, ...]
-) -> Iterator[float]:
-    """The rises of planes beyond one facet: the dual simplex method's long-step ratio test.
+) -> tuple[Integers, Floats]:
+    """The planes beyond the facets, each of which has a row of `weights`: the row of each plane, and its rise.
 
-    The facet's constraint is a combination of the active ones. If its multiplier gains σ while theirs lose
-    σ·weights, they stay stationary, and by weak duality prove a plane that is steeper by σ. When a bound's
-    multiplier runs out, the opposite bound takes over, which moves the plane out. When any other runs out,
-    the test ends. If none does, σ grows without limit, and the plane becomes a wall.
+    That is the dual simplex method's long-step ratio test. The facet's constraint is a combination of the active ones.
+    If its multiplier gains σ while theirs lose σ·weights, they stay stationary, and by weak duality prove a plane
+    that is steeper by σ. When a bound's multiplier runs out, the opposite bound takes over, which moves the plane
+    out. When any other runs out, the test ends. If none does, σ grows without limit, and the plane becomes a wall.
     """
-    losing = np.flatnonzero(weights > 0)
-    losing = losing[np.argsort(held[losing] / weights[losing])]
-    limits = np.append(held[losing] / weights[losing], np.inf)
-    widths = np.append(weights[losing] * spans[losing], np.inf)
-    last = int(np.argmax(np.isinf(widths)))
-    previous = 0.0
-    for kink in (*(k for k in reported if k < last), last):
-        rise = limits[kink] if np.isinf(limits[kink]) else min(limits[kink], steepest)
-        if rise > previous:
-            yield rise
-            previous = rise
+    limits = np.full((len(weights), len(held) + 1), np.inf)
+    np.divide(held, weights, out=limits[:, :-1], where=weights > 0)
+    last = limits[:, np.append(np.isinf(spans), True)].min(axis=1, keepdims=True)
+    early = np.sort(limits, axis=1)[:, np.minimum(reported, len(held))]
+    rises = np.c_[np.minimum(early, last), last]
+    rises = np.where(np.isinf(rises), np.inf, np.minimum(rises, steepest))
+    is_new = rises > np.c_[np.zeros(len(rises)), rises[:, :-1]]
+    return np.nonzero(is_new)[0], rises[is_new]
 
 
 def _responses(

@@ -76,9 +76,11 @@ class Regions:
         With a point `near` the optimum, the engine starts from the constraints that bind there.
         """
         constraints, y = self._constraints, (state - self._space.origin) @ self._basis
-        if near is not None and (constraints.excess(near.x, near.state)[self._others] > -_BINDING).any():
-            constraints.watch(constraints.excess(near.x, near.state) + _BINDING, _ROWS_PER_PASS)
-            self._engine = None
+        if near is not None:
+            excess = constraints.excess(near.x, near.state) + _BINDING
+            if (excess[self._others] > 0).any():
+                constraints.watch(excess, _ROWS_PER_PASS)
+                self._engine = None
         while True:
             seconds_left()
             engine = self._engine or self._watching_engine()
@@ -95,7 +97,8 @@ class Regions:
 
     def _binding(self, engine: mpqp.Problem, point: Point) -> np.ndarray:
         binding, x = np.zeros(engine.n_dual, bool), point.x
-        of_rows = -self._constraints.excess(x, point.state)[self._rows[len(engine.b_eq) :]]
+        constraints, rows = self._constraints, self._rows[len(engine.b_eq) :]
+        of_rows = constraints.h[rows] + constraints.S[rows] @ point.state - engine.A @ x
         for kind, slack in (("A", of_rows), ("lb", x - engine.lb), ("ub", engine.ub - x)):
             binding[numbers_of(engine, kind)] = slack < _BINDING
         return binding
@@ -179,19 +182,21 @@ class Regions:
         )
         of_rows = sides - np.c_[constraints.G[:, held == 0] @ x[held == 0, :-1], constraints.G @ x[:, -1]]
         of_rows[rows] = dual
-
-        def slack(kind: str, index: int) -> Floats:
-            if kind == "A":
-                return of_rows[index]
-            if held[index]:
-                return -held[index] * gradient[index]
-            bound = np.append(np.zeros(len(y)), getattr(problem, kind)[index])
-            return bound - x[index] if kind == "ub" else x[index] - bound
-
         named = [self._source(facet.constraint) for facet in region.facets if facet.constraint]
         source = np.array([index if kind == "A" else index - engine.n_x for kind, index in named], np.int64)
+        # A held variable's slack is its multiplier, and a free one's the distance to the bound that is named.
+        of_named = np.empty((len(named), len(y) + 1))
+        is_bound = source < 0
+        of_named[~is_bound] = of_rows[source[~is_bound]]
+        variables = source[is_bound]
+        side = np.array([1.0 if kind == "ub" else -1.0 for kind, _ in named])[is_bound]
+        room = -side[:, None] * x[variables]
+        room[:, -1] += np.where(side > 0, problem.ub[variables], -problem.lb[variables])
+        of_named[is_bound] = np.where(
+            held[variables, None], -held[variables, None] * gradient[variables], room
+        )
         flat = np.c_[-region.A, region.b - region.A @ y][len(named) :]
-        slacks = np.vstack([*(slack(*each) for each in named), flat, of_rows[self._others]])
+        slacks = np.vstack([of_named, flat, of_rows[self._others]])
         source, lengths = (
             np.r_[source, np.full(len(flat), NO_SOURCE), self._others],
             np.linalg.norm(slacks[:, :-1], axis=1),

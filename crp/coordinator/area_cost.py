@@ -111,8 +111,12 @@ class AreaCost:
 
 def _merged(known: Rows, new: Rows) -> Rows:
     """Neighbouring regions report the same rows again, and twins make a program degenerate."""
-    fresh = np.ones(len(new.b), dtype=bool)
-    for k, (normal, level) in enumerate(zip(new.A, new.b, strict=True)):
-        rivals = known.A[np.abs(known.b - level) <= TOLERANCES.rounding * abs(level)]
-        fresh[k] = (np.abs(rivals - normal).max(axis=1) > TOLERANCES.rounding * np.abs(normal).max()).all()
+    order = np.argsort(known.b)
+    margins = TOLERANCES.rounding * np.abs(new.b)
+    firsts = np.searchsorted(known.b[order], new.b - margins)
+    ends = np.searchsorted(known.b[order], new.b + margins, side="right")
+    fresh = firsts == ends
+    for k in np.flatnonzero(~fresh):
+        differences = np.abs(known.A[order[firsts[k] : ends[k]]] - new.A[k]).max(axis=1)
+        fresh[k] = (differences > TOLERANCES.rounding * np.abs(new.A[k]).max()).all()
     return known + new.take(fresh)

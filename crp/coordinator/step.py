@@ -18,7 +18,7 @@ from crp.aliases import Floats
 from crp.coordinator.area_cost import Piece
 from crp.coordinator.cost_model import CostModel
 from crp.messages import Rows
-from crp.solvers.dense import minimise
+from crp.solvers.dense import estimate
 
 #: A large program costs more than the round that a better step might save.
 _PASSES, _FEW_PASSES, _MANY_ENTRIES = 10, 2, 500_000
@@ -61,7 +61,7 @@ def propose(
         share = stiffness / (relief @ beyond) if relief @ beyond > stiffness else 1.0
         slope = -share * relief @ facets.A / unit
         linear = np.r_[slope, np.ones(count), np.zeros(len(crossed))]
-        found = minimise(metric, linear, program.A, program.b, likely)
+        found = estimate(metric, linear, program.A, program.b, likely)
         if found is None:
             break
         likely = np.flatnonzero(found.multipliers)

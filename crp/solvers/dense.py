@@ -42,6 +42,16 @@ def minimise(
     return _optimum(curvature, linear, A, b + (violation + TOLERANCES.solver) * row_lengths(A), likely)
 
 
+def estimate(
+    curvature: Floats, linear: Floats, A: Floats, b: Floats, likely: Integers | None
+) -> Optimum | None:
+    """`minimise` with no check, for a caller that only wants a guess. Steep curvature can keep any x from passing."""
+    answer = active_set(_program(curvature, linear, A, b), likely)
+    if answer.status is Status.OPTIMAL:
+        return Optimum(answer.x, -answer.price)
+    return minimise(curvature, linear, A, b, likely)
+
+
 def conflict(A: Floats, b: Floats) -> Floats | None:
     """Weights under which the rows of Ax ≤ b add up to a contradiction, or None if none was found."""
     alone = (np.linalg.norm(A, axis=1) <= TOLERANCES.rank) & (b < -TOLERANCES.membership)
@@ -75,8 +85,13 @@ def square_root(hessian: Floats) -> Floats:
 def _optimum(
     curvature: Floats | None, linear: Floats, A: Floats, b: Floats, likely: Integers | None = None
 ) -> Optimum | None:
+    answer = solve(_program(curvature, linear, A, b), [partial(active_set, likely=likely)])
+    return Optimum(answer.x, -answer.price) if answer.status is Status.OPTIMAL else None
+
+
+def _program(curvature: Floats | None, linear: Floats, A: Floats, b: Floats) -> QuadraticProgram:
     free = np.full(len(linear), np.inf)
-    program = QuadraticProgram(
+    return QuadraticProgram(
         quadratic=np.zeros(len(linear)),
         curvature=curvature,
         linear=linear,
@@ -86,8 +101,6 @@ def _optimum(
         lower=-free,
         upper=free,
     )
-    answer = solve(program, [partial(active_set, likely=likely)])
-    return Optimum(answer.x, -answer.price) if answer.status is Status.OPTIMAL else None
 
 
 def _least_violation(A: Floats, b: Floats) -> tuple[float, Floats]:
