@@ -6,7 +6,7 @@ loosened. Every slack and multiplier is then a list of five numbers, whose sign 
 not zero. Exactly one active set makes them all positive, and its region has full dimension.
 
 It is found by a homotopy (Lemke's method in principal pivots): a sixth column makes the starting set
-optimal, and is driven to zero.
+optimal, and is driven to zero. In a large problem, block pivots first bring the starting set near.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ from mpqp.arrays import FloatArray, IntArray
 from mpqp.kernels.callee import inline, inner
 from mpqp.kernels.exchange import ALONE, Edge, partners
 from mpqp.kernels.factorisation import factorise
-from mpqp.kernels.kkt import Columns, Factors, Program, is_active, solve
+from mpqp.kernels.kkt import CLEAR, Columns, Factors, Program, is_active, solve
 from mpqp.kernels.lanes import add_row, fill_row, set_row
 
 VALUE, DIRECTION, GENERIC, TILT, LOOSEN, COVER = range(6)
@@ -28,6 +28,8 @@ PROBE_COLUMNS = 6
 FOUND, STAYED, NO_SOLUTION, LOST = range(4)
 
 _ATTEMPTS = 8
+#: With fewer variables, or fewer negative rows, single pivots are as fast as block pivots.
+_FEWEST_VARIABLES_FOR_BLOCKS, _SMALLEST_BLOCK = 32, 8
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -149,6 +151,40 @@ def _first_to_block(
 
 
 @inner
+def _negative_rows(program: Program, data: Parametric, f: Factors, probe: Columns, rows: IntArray) -> int:
+    """List those that are clearly negative at the point itself, and count them."""
+    count = 0
+    for i in range(program.n_rows):
+        rows[count] = i
+        count += probe.values[VALUE, i] < -_doubt(program, data, f, probe, VALUE, i) / CLEAR
+    return count
+
+
+@inner
+def _block_pivots(program: Program, data: Parametric, f: Factors, probe: Columns, rows: IntArray) -> bool:
+    """Move all the negative rows at once, for as long as that leaves fewer. True if the set has changed.
+
+    It is only a guess, from which the homotopy starts, so nothing rests on it. `rows` is room for a list.
+    """
+    closest, has_moved = f.closest[0], False
+    count = len(program.G) + 1
+    listed = 0
+    while factorise(program, f) and min(f.least[0], f.least[1]) >= CLEAR:
+        solve(program, f, probe, GENERIC + 1, data.value)
+        listed, before = 0, count
+        count = _negative_rows(program, data, f, probe, rows)
+        if count < _SMALLEST_BLOCK or count >= before:
+            break
+        listed, has_moved = count, True
+        for k in range(listed):
+            _toggle(f.key, rows[k])
+    for k in range(listed):  # the last move led to a set that is nearly singular
+        _toggle(f.key, rows[k])
+    f.closest[0] = closest
+    return has_moved
+
+
+@inner
 def settle(program: Program, data: Parametric, f: Factors, probe: Columns, edge: Edge) -> tuple[int, int]:
     """Pivot from the active set `f.key` to the one for the probe's point and direction.
 
@@ -156,6 +192,8 @@ def settle(program: Program, data: Parametric, f: Factors, probe: Columns, edge:
     but, as a function of the parameter, is not negative anywhere that the problem has a solution.
     """
     outcome = STAYED
+    if len(program.Q) >= _FEWEST_VARIABLES_FOR_BLOCKS and _block_pivots(program, data, f, probe, edge.rows):
+        outcome = FOUND
     for attempt in range(_ATTEMPTS):
         signature = landmark = 0
         for turn in range(1, 50 + 20 * len(program.Q)):

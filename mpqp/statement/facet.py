@@ -29,12 +29,13 @@ def facets_of(
     problem: Problem, active_set: tuple[int, ...], numbers: Iterable[int], equalities: int
 ) -> tuple[Facet, ...]:
     """The facets that come from these constraints, and then two for each equality."""
+    active = set(active_set)
     facets = [
         Facet(None, "rival")
         if number == RIVAL
         else Facet(
             problem.constraint(number),
-            "parameter" if number >= problem.n_dual else "dual" if number in active_set else "primal",
+            "parameter" if number >= problem.n_dual else "dual" if number in active else "primal",
         )
         for number in numbers
     ]
