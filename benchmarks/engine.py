@@ -1,7 +1,7 @@
 """Every figure of the engine's performance page, with its answers checked.
 
 Run from the checkout as `python -m benchmarks.engine [--pop FILE.mat] [SECTION ...]`, on an idle machine. The
-sections `ppopt` and `paths` need the `bench` extra, and `pop`, `large` and `verify` need the file.
+sections `ppopt` and `paths` need the `bench` extra, and `pop`, `large`, `verify` and `largest` need the file.
 """
 
 from __future__ import annotations
@@ -25,6 +25,7 @@ def main() -> None:
         "pop": whole_library.run,
         "large": large.run,
         "verify": whole_library.verify,
+        "largest": large.verify,
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(

@@ -1,4 +1,4 @@
-"""The time and the peak of memory to solve, save and load the largest problems of a POP library file."""
+"""The time and the peak of memory to solve, verify, save and load the largest problems of a POP library file."""
 
 from __future__ import annotations
 
@@ -17,6 +17,8 @@ from benchmarks.timing import heading, row, solve_seconds
 
 #: Those that are timed on one thread, for so many regions at most; and the one that is saved and loaded.
 ONE_THREAD, REGIONS, STORED = (3, 16, 23, 25, 45, 47), 100_000, 25
+LARGEST = (16, 25, 47)
+_TITLES = "Problem", "Regions", "Step", "Seconds", "Stored, MB", "Peak beyond start-up, over stored"
 
 
 def _peak() -> float:
@@ -37,15 +39,37 @@ def _start_up() -> float:
     return _peak()
 
 
-def _solve(problem: mpqp.Problem, path: Path | None) -> None:
-    start_up = _start_up()
+def _solve(problem: mpqp.Problem, start_up: float) -> mpqp.Solution:
     solution = _measured(
         "solve", lambda: mpqp.solve(problem, max_regions=None, progress=False), None, start_up
     )
     if solution.status != "complete":
         raise SystemExit(f"{problem.name} is {solution.status}")
-    if path:
-        _measured("save", lambda: solution.save(path), solution, start_up)
+    return solution
+
+
+def _solve_and_save(problem: mpqp.Problem, path: Path) -> None:
+    start_up = _start_up()
+    solution = _solve(problem, start_up)
+    _measured("save", lambda: solution.save(path), solution, start_up)
+
+
+def _solve_and_verify(problem: mpqp.Problem) -> None:
+    mpqp.solve(sample("masses_2_6")).verify()
+    start_up = _start_up()
+    solution = _solve(problem, start_up)
+
+    def verify() -> None:
+        if not (report := solution.verify()):
+            raise SystemExit(f"{problem.name}: {report}")
+
+    _measured("verify", verify, solution, start_up)
+
+
+def _in_new_process(job: Callable[..., None], *arguments: object) -> None:
+    # A fork server's children start small; a spawned child would inherit this process's peak.
+    with ProcessPoolExecutor(1, get_context("forkserver")) as pool:
+        pool.submit(job, *arguments).result()
 
 
 def _load(path: Path) -> None:
@@ -59,15 +83,15 @@ def run(library: list[mpqp.Problem]) -> None:
         seconds = solve_seconds(problem, 2, workers=1, max_regions=REGIONS)
         row(problem.name, problem.n_theta, f"{count:,}", f"{seconds / count * 1e6:.0f}")
     print()
-    heading("Problem", "Regions", "Step", "Seconds", "Stored, MB", "Peak beyond start-up, over stored")
+    heading(*_TITLES)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "solution.npz")
-        for job in (
-            (_solve, library[16], None),
-            (_solve, library[STORED], path),
-            (_load, path),
-            (_solve, library[47], None),
-        ):
-            # A fork server's children start small; a spawned child would inherit this process's peak.
-            with ProcessPoolExecutor(1, get_context("forkserver")) as pool:
-                pool.submit(*job).result()
+        _in_new_process(_solve_and_save, library[STORED], path)
+        _in_new_process(_load, path)
+
+
+def verify(library: list[mpqp.Problem], which: tuple[int, ...] = LARGEST) -> None:
+    """The peak of a verification includes that of the solve before it."""
+    heading(*_TITLES)
+    for k in which:
+        _in_new_process(_solve_and_verify, library[k])

@@ -8,7 +8,7 @@ import mpqp
 from benchmarks.timing import heading, row
 
 LISTED_FROM = 1.0
-#: Larger problems are left to the section `large`.
+#: Larger problems are left to the sections `large` and `largest`.
 LARGE = 200_000
 
 
@@ -31,9 +31,17 @@ def run(library: list[mpqp.Problem]) -> None:
 
 
 def verify(library: list[mpqp.Problem]) -> None:
-    """Apart from the timing, because it takes ten times as long and needs no idle machine."""
+    """Those that are not `LARGE`."""
+    verified = regions = 0
+    seconds = 0.0
     for problem in library:
-        solution = mpqp.solve(problem, progress=False)
-        verdict = solution.verify() if solution.status == "complete" else solution.status
-        print(problem.name, "verified" if solution.status == "complete" and verdict else verdict, flush=True)
-        del solution
+        solution = mpqp.solve(problem, progress=False, max_regions=LARGE)
+        if solution.status == "region_limit":
+            continue
+        start = time.perf_counter()
+        if not (report := solution.verify()) or solution.status != "complete":
+            raise SystemExit(f"{problem.name}: {report}")
+        seconds += time.perf_counter() - start
+        verified += 1
+        regions += len(solution.regions)
+    print(f"{verified} of {len(library)} are verified, with {regions:,} regions, in {seconds:.0f} s.")
