@@ -1,7 +1,8 @@
 """Problems with integer variables: `python -m benchmarks.mixed [SECTION ...]`, on an idle machine.
 
-`ppopt` times them beside PPOPT, which needs gurobipy. `judged` compares small ones with every assignment.
-`disguised` does so in rationals, with shifts, sunk costs and penalties. `limits` shows how well `time_limit` holds.
+`timed` verifies and times some, and `ppopt` does so beside PPOPT, which needs gurobipy. `judged` compares small ones
+with every assignment. `disguised` does so in rationals, with shifts, sunk costs and penalties. `limits` shows how well
+`time_limit` holds.
 """
 
 from __future__ import annotations
@@ -20,7 +21,15 @@ import mpqp
 from benchmarks.against_ppopt import within
 from benchmarks.timing import fastest, heading, row, solve_seconds
 from tests.judges.mixed_exact import KINDS, disguised, exact_complaint
-from tests.judges.mixed_problems import commitment, complaint, random_mixed, stored, telling_points, trucks
+from tests.judges.mixed_problems import (
+    commitment,
+    complaint,
+    random_mixed,
+    stored,
+    switched,
+    telling_points,
+    trucks,
+)
 
 _PPOPT_SECONDS, _JUDGED, _OF_EACH_KIND = 120.0, 1000, 50
 
@@ -43,24 +52,30 @@ def _ppopt_solve(problem: mpqp.Problem) -> Any:
         return solve_mpmiqp(program, num_cores=1)
 
 
-def _timed() -> None:
-    heading("Problem", "Regions", "Seen to win", "mpqp, s", "Lookup, ns", "PPOPT, s", "Its regions", "Ratio")
-    named = [stored(name).replace(name=name) for name in ("switched_4", "switched_8", "commitment_8")]
-    _ppopt_solve(stored("switched_2"))
-    for problem in (*named, commitment(10), commitment(16)):
+def _timed(with_ppopt: bool) -> None:
+    peer_titles = ("PPOPT, s", "Its regions", "Ratio") if with_ppopt else ()
+    heading("Problem", "Regions", "Seen to win", "mpqp, s", "Lookup, ns", *peer_titles)
+    if with_ppopt:
+        _ppopt_solve(stored("switched_2"))
+    plants = [stored(name).replace(name=name) for name in ("switched_4", "switched_8")]
+    eight_units = stored("commitment_8").replace(name="commitment_8")
+    for problem in (*plants, switched(10), eight_units, commitment(10), commitment(16)):
         solution = mpqp.solve(problem)
         if not (report := solution.verify(samples=40)):
             raise SystemExit(f"{problem.name}: {report}")
         thetas = np.random.default_rng(0).uniform(problem.theta_lb, problem.theta_ub, (20_000, 2))
         winners = len(set(solution.locate(thetas).tolist()) - {-1})
         lookup = fastest(lambda s=solution, at=thetas: s.primal(at, outside="nan")) / len(thetas)
-        ours, start = solve_seconds(problem, 3, workers=1), time.perf_counter()
-        theirs = (
-            within(_PPOPT_SECONDS, lambda p=problem: _ppopt_solve(p)) if len(problem.binary) < 16 else None
-        )
-        peer = time.perf_counter() - start
-        beside = (f"{peer:.1f}", len(theirs.critical_regions), f"{peer / ours:.0f}") if theirs else ("–",) * 3
+        ours = solve_seconds(problem, 3, workers=1)
+        beside = _beside_ppopt(problem, ours) if with_ppopt else ()
         row(problem.name, len(solution.regions), winners, f"{ours:.3g}", f"{lookup * 1e9:.0f}", *beside)
+
+
+def _beside_ppopt(problem: mpqp.Problem, ours: float) -> tuple[object, ...]:
+    start = time.perf_counter()
+    theirs = within(_PPOPT_SECONDS, lambda: _ppopt_solve(problem)) if len(problem.binary) < 16 else None
+    peer = time.perf_counter() - start
+    return (f"{peer:.1f}", len(theirs.critical_regions), f"{peer / ours:.0f}") if theirs else ("–",) * 3
 
 
 def _judged() -> None:
@@ -96,5 +111,12 @@ def _limits() -> None:
 
 
 if __name__ == "__main__":
-    for section in sys.argv[1:] or ("ppopt", "judged", "disguised", "limits"):
-        {"ppopt": _timed, "judged": _judged, "disguised": _disguised, "limits": _limits}[section]()
+    sections = {
+        "timed": lambda: _timed(with_ppopt=False),
+        "ppopt": lambda: _timed(with_ppopt=True),
+        "judged": _judged,
+        "disguised": _disguised,
+        "limits": _limits,
+    }
+    for section in sys.argv[1:] or ("timed", "judged", "disguised", "limits"):
+        sections[section]()

@@ -10,16 +10,21 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from mpqp.arrays import FloatArray, IntArray
 from mpqp.kernels.callee import inline, inner
 from mpqp.kernels.costs import HIGH, LOW, dot, multiply, subtract
 from mpqp.kernels.jit import entry
+from mpqp.kernels.lanes import LANES, bit_count, fma, less_bits, load, smaller, splat
 from mpqp.tolerances import TOLERANCES
 
 #: Two costs tie within this share of the cost's smallest term.
 TIE = 1e-9
 #: A saving of so many ties is never put down to rounding, on however thin a set it is made.
 NOTICEABLE = 1e4
+#: The facets of each rival that are tested for eight rivals at once.
+SCREENS = 4
 _MOST_HALVINGS = 6
 _ROUNDING = TOLERANCES.rounding
 
@@ -37,6 +42,8 @@ class Rivals(NamedTuple):
     start: IntArray
     facets: FloatArray
     forms: FloatArray
+    #: A lane matrix with a column for each region, which has `SCREENS` of its facets end to end.
+    screens: FloatArray
     #: Zero for a region that has been dropped.
     kept: IntArray
     distance: float
@@ -166,25 +173,44 @@ def cheapest_rival(proof: Proof, rivals: Rivals) -> int:
     for a in range(width):
         for b in range(width):
             least -= abs(point[a] * point[b]) * proof.error[a, b]
-    for region in range(len(rivals.kept)):
-        holds = rivals.kept[region] != 0
-        j = rivals.start[region]
-        while holds and j < rivals.start[region + 1]:
-            slack = rivals.distance
+    for first in range(0, len(rivals.kept), LANES):
+        depth = splat(0.0)
+        for row in range(0, SCREENS * width, width):
+            slack = splat(2 * rivals.distance)
             for c in range(width):
-                slack += rivals.facets[j, c] * point[c]
-            holds, j = slack >= 0.0, j + 1
-        if holds:
-            excess = 0.0
-            for a in range(width):
-                for b in range(width):
-                    gap = rivals.forms[region, HIGH, a, b] - proof.form[0, HIGH, a, b]
-                    gap += rivals.forms[region, LOW, a, b] - proof.form[0, LOW, a, b]
-                    excess += point[a] * gap * point[b]
+                slack = fma(point[c], load(rivals.screens, row + c, first), slack)
+            depth = smaller(slack, depth)
+        passing = ~less_bits(depth, 0.0) & ((1 << min(LANES, len(rivals.kept) - first)) - 1)
+        while passing:
+            region = first + bit_count(passing ^ (passing - 1)) - 1
+            passing &= passing - 1
+            excess = _excess(proof, rivals, region)
             if excess <= least:
                 best = region
                 least = excess
     return best
+
+
+@inline
+def _excess(proof: Proof, rivals: Rivals, region: int) -> float:
+    """A rival's cost at the point, less the form's. Infinite if it has been dropped, or does not hold the point."""
+    point = proof.point
+    width = len(point)
+    if not rivals.kept[region]:
+        return np.inf
+    for j in range(rivals.start[region], rivals.start[region + 1]):
+        slack = rivals.distance
+        for c in range(width):
+            slack += rivals.facets[j, c] * point[c]
+        if not slack >= 0.0:
+            return np.inf
+    excess = 0.0
+    for a in range(width):
+        for b in range(width):
+            gap = rivals.forms[region, HIGH, a, b] - proof.form[0, HIGH, a, b]
+            gap += rivals.forms[region, LOW, a, b] - proof.form[0, LOW, a, b]
+            excess += point[a] * gap * point[b]
+    return excess
 
 
 @inner
@@ -232,18 +258,31 @@ def _halve(proof: Proof, i: int) -> None:
 
 
 @inner
-def compare(proof: Proof, rivals: Rivals, region: int) -> None:
-    """Settle the current simplices as far as one rival can."""
-    cells = proof.current
+def clip_to_rival(proof: Proof, rivals: Rivals, region: int) -> None:
+    """What lies outside its region waits."""
     for j in range(rivals.start[region], rivals.start[region + 1]):
         clip(proof, rivals.facets, j, rivals.distance, True)
+
+
+@inner
+def forget_dominated(proof: Proof, rivals: Rivals, region: int) -> None:
+    """Those of the current simplices on which the form is nowhere below a rival's cost. They must be in its region."""
+    cells = proof.current
     subtract(proof.form, 0, rivals.forms, region, proof.difference)
+    for i in range(cells.size[0] - 1, -1, -1):
+        if _is_dominated(proof, i, rivals.tie):
+            _remove(cells, i)
+
+
+@inner
+def put_off(proof: Proof) -> None:
+    """Let the halves of the current simplices wait. One that has been halved too often is open."""
+    cells = proof.current
     for i in range(cells.size[0]):
-        if not _is_dominated(proof, i, rivals.tie):
-            if cells.halvings[i] < _MOST_HALVINGS:
-                _halve(proof, i)
-            else:
-                push(proof, cells, i, proof.open)
+        if cells.halvings[i] < _MOST_HALVINGS:
+            _halve(proof, i)
+        else:
+            push(proof, cells, i, proof.open)
 
 
 @entry
@@ -290,5 +329,7 @@ def _drop_dominated(
             if winner < 0:
                 proof.failed[0] = 1
             else:
-                compare(proof, rivals, winner)
+                clip_to_rival(proof, rivals, winner)
+                forget_dominated(proof, rivals, winner)
+                put_off(proof)
         rivals.kept[region] = not left or proof.failed[0] != 0 or proof.open.size[0] != 0

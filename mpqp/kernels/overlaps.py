@@ -50,43 +50,51 @@ class Room(NamedTuple):
 
 @entry
 def cheapest(
-    points: FloatArray,
-    margins: FloatArray,
+    thetas: FloatArray,
+    frame: FloatArray,
+    margin: float,
     tree: BoxTree,
     candidates: Candidates,
     room: Room,
     regions: IntArray,
     x: FloatArray,
 ) -> None:
-    """Of regions whose costs tie, the first wins."""
-    _cheapest(points, margins, tree, candidates, room, regions, x)
+    """Of regions whose costs tie, the first wins. `frame` has the chart's projection, and then its origin."""
+    _cheapest(thetas, frame, margin, tree, candidates, room, regions, x)
 
 
 @inner
 def _cheapest(
-    points: FloatArray,
-    margins: FloatArray,
+    thetas: FloatArray,
+    frame: FloatArray,
+    margin: float,
     tree: BoxTree,
     candidates: Candidates,
     room: Room,
     regions: IntArray,
     x: FloatArray,
 ) -> None:
-    d = points.shape[1]
-    for i in range(len(points)):
+    point = room.point
+    d = point.shape[1] - 1
+    for i in range(len(thetas)):
+        size = 0.0
         for c in range(d):
-            room.point[0, c] = points[i, c]
+            total = 0.0
+            for k in range(thetas.shape[1]):
+                total += frame[c, k] * (thetas[i, k] - frame[len(frame) - 1, k])
+            point[0, c] = total
+            size += abs(total)
         node = 0
         while tree.child[node] > 0:
-            node = tree.child[node] + (points[i, tree.axis[node]] >= tree.level[node])
-        best = _winner(tree, node, candidates, room, margins[i]) if margins[i] < np.inf else -1
+            node = tree.child[node] + (point[0, tree.axis[node]] >= tree.level[node])
+        best = _winner(tree, node, candidates, room, margin + _ROUNDING * size) if size < np.inf else -1
         regions[i] = best
         for row in range(x.shape[1]):
             total = np.nan
             if best >= 0:
                 total = candidates.laws[best, row, d]
                 for c in range(d):
-                    total += candidates.laws[best, row, c] * points[i, c]
+                    total += candidates.laws[best, row, c] * point[0, c]
             x[i, row] = total
 
 
@@ -99,7 +107,11 @@ def _winner(tree: BoxTree, leaf: int, candidates: Candidates, room: Room, margin
     for k in range(tree.first[leaf], tree.end[leaf]):
         region = tree.members[k]
         miss = _miss(candidates, region, room.point, margin)
-        if miss == 0.0:
+        if miss == 0.0 and inside < 0:
+            inside = region
+        elif miss == 0.0:
+            if highest == np.inf:  # most points are in one region, and need no cost
+                lowest, highest = _cost_range(candidates, inside, room.point)
             low, high = _cost_range(candidates, region, room.point)
             if high < lowest or (low < highest and _is_cheaper(candidates, region, inside, room, 0.0)):
                 inside = region
@@ -120,10 +132,11 @@ def _winner(tree: BoxTree, leaf: int, candidates: Candidates, room: Room, margin
 @inline
 def _miss(candidates: Candidates, region: int, point: FloatArray, margin: float) -> float:
     """How far the point is beyond the region's facets, if that is within the margin."""
+    d = point.shape[1] - 1
     miss = 0.0
     for j in range(candidates.start[region], candidates.start[region + 1]):
-        slack = 0.0
-        for c in range(point.shape[1]):
+        slack = candidates.facets[j, d]
+        for c in range(d):
             slack += candidates.facets[j, c] * point[0, c]
         if slack < -margin:
             return np.inf

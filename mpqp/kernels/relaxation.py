@@ -14,24 +14,60 @@ from mpqp.kernels.dominance import (
     Rivals,
     cheapest_rival,
     clip,
-    compare,
+    clip_to_rival,
     extremes,
+    forget_dominated,
     push,
+    put_off,
     take_next,
 )
 from mpqp.kernels.exchange import partners
 from mpqp.kernels.expansion import Context
 from mpqp.kernels.factorisation import factorise
 from mpqp.kernels.jit import entry
-from mpqp.kernels.kkt import CLEAR, solve
+from mpqp.kernels.kkt import CLEAR, MULTIPLIER, SLACK, solve
+from mpqp.kernels.lanes import LANES, fma, lane_matrix, less_bits, load, set_row, splat
 from mpqp.kernels.pivoting import DIRECTION, GENERIC, LOST, NO_SOLUTION, VALUE, aim, settle
 
 #: A relaxed integer this near to a whole number counts as whole, in choosing where to branch.
 WHOLE = 1e-6
+#: The pieces of a relaxation's optimum that are remembered.
+_PIECES = 64
+
+
+class Pieces(NamedTuple):
+    """The last few active sets that were optimal for a subtree's relaxation. Most later points lie in one of them."""
+
+    #: One entry: how many have been found. The newest takes the place of the oldest.
+    found: IntArray
+    #: A lane matrix in which each piece has d + 1 rows: every slack or multiplier as a function of [t, 1].
+    values: FloatArray
+    #: The rounding error of each of those rows.
+    noise: FloatArray
+    #: Each piece has a block of rows for its multipliers, of which so many are in use.
+    multipliers: FloatArray
+    counts: IntArray
+    #: The law of x, the cost as a symmetric matrix, and the sizes of the cost's terms.
+    law: FloatArray
+    cost: FloatArray
+    terms: FloatArray
+
+
+def new_pieces(n: int, rows: int, width: int) -> Pieces:
+    return Pieces(
+        found=np.zeros(1, np.int64),
+        values=lane_matrix(_PIECES * width, rows),
+        noise=np.zeros((_PIECES, width)),
+        multipliers=np.zeros((_PIECES * rows, width)),
+        counts=np.zeros(_PIECES, np.int64),
+        law=np.zeros((_PIECES, n, width)),
+        cost=np.zeros((_PIECES, width, width)),
+        terms=np.zeros((_PIECES, width, width)),
+    )
 
 
 class Relaxed(NamedTuple):
-    """The relaxed cost ½xᵀQx + (h @ [t, 1])ᵀx, and room for the law of x and for one row."""
+    """The relaxed cost ½xᵀQx + (h @ [t, 1])ᵀx, and room for pieces of its optimum and for one row."""
 
     Q: FloatArray
     h: FloatArray
@@ -42,7 +78,7 @@ class Relaxed(NamedTuple):
     largest_term: float
     #: Whether the optimal cost is convex in t, so that its tangent planes hold everywhere.
     convex: bool
-    law: FloatArray
+    pieces: Pieces
     row: FloatArray
     #: A point that was left open, and the relaxed x there.
     point: FloatArray
@@ -81,63 +117,128 @@ def _narrow(
     steps: int,
     most_open: int,
 ) -> None:
-    program, data, crossing, f, laws = (
-        context.program,
-        context.data,
-        context.crossing,
-        context.candidate.factors,
-        context.candidate.laws,
-    )
-    d, cells = len(proof.point) - 1, proof.current
+    f = context.candidate.factors
     _bound_integers(context, relaxed, ranges, 0)
+    relaxed.pieces.found[0] = 0
     for _ in range(steps):
         if proof.failed[0] or not proof.waiting.size[0] or proof.open.size[0] >= most_open:
             return
         take_next(proof)
-        outcome, witness = _settle_at(context, proof.point)
-        if outcome == LOST:
-            proof.failed[0] = 1
-            return
-        f.closest[0] = 1.0
-        factorise(program, f)
-        if outcome == NO_SOLUTION:
-            partners(program, f, crossing.edge, witness)
-        solve(program, f, laws, d + 1, data.value)
-        if f.closest[0] < CLEAR:
-            push(proof, cells, 0, proof.open)
-        elif outcome == NO_SOLUTION:
-            _unit_row(context, witness, relaxed.row)
-            _cut_off(proof, relaxed.row, rivals.distance)
-        else:
-            _relaxed_cost(proof, context, relaxed)
-            winner = cheapest_rival(proof, rivals)
-            if winner < 0:
-                if np.isnan(relaxed.x[0]):
-                    for c in range(d):
-                        relaxed.point[c] = proof.point[c]
-                    for i in range(len(relaxed.x)):
-                        relaxed.x[i] = 0.0
-                        for c in range(d + 1):
-                            relaxed.x[i] += relaxed.law[i, c] * proof.point[c]
-                push(proof, cells, 0, proof.open)
+        piece = _piece_at(relaxed.pieces, len(context.program.G), proof.point)
+        if piece < 0:
+            outcome, witness = _solve_at(context, proof.point)
+            if outcome == LOST:
+                proof.failed[0] = 1
+                return
+            if f.closest[0] < CLEAR:
+                push(proof, proof.current, 0, proof.open)
                 continue
-            # An active set's cost is a lower bound wherever its multipliers are not negative.
-            for a in range(0 if relaxed.convex else f.sizes[0]):
-                _unit_row(context, f.active[a], relaxed.row)
-                clip(proof, relaxed.row, 0, rivals.distance / 100, True)
-            compare(proof, rivals, winner)
+            if outcome == NO_SOLUTION:
+                _unit_row(context, witness, relaxed.row, 0)
+                _cut_off(proof, relaxed.row, rivals.distance)
+                continue
+            piece = _add_piece(context, relaxed)
+        _hold_against_rivals(proof, rivals, relaxed, piece)
 
 
 @inner
-def _unit_row(context: Context, which: int, row: FloatArray) -> None:
-    """A slack or a multiplier, without its rounding errors."""
-    laws, width, length = context.candidate.laws, row.shape[1], 0.0
+def _solve_at(context: Context, point: FloatArray) -> tuple[int, int]:
+    """`_settle_at`, and then the laws of the active set at which that ends."""
+    f = context.candidate.factors
+    outcome, witness = _settle_at(context, point)
+    if outcome != LOST:
+        f.closest[0] = 1.0
+        factorise(context.program, f)
+        if outcome == NO_SOLUTION:
+            partners(context.program, f, context.crossing.edge, witness)
+        solve(context.program, f, context.candidate.laws, len(point), context.data.value)
+    return outcome, witness
+
+
+@inner
+def _piece_at(pieces: Pieces, rows: int, point: FloatArray) -> int:
+    """The newest in which no slack or multiplier is negative by more than its rounding; or −1."""
+    width = len(point)
+    for age in range(min(pieces.found[0], _PIECES)):
+        piece = (pieces.found[0] - 1 - age) % _PIECES
+        noise = 0.0
+        for c in range(width):
+            noise += pieces.noise[piece, c] * abs(point[c])
+        first = 0
+        while first < rows:
+            values = splat(noise)
+            for c in range(width):
+                values = fma(point[c], load(pieces.values, piece * width + c, first), values)
+            if less_bits(values, 0.0) & ((1 << min(LANES, rows - first)) - 1):
+                break
+            first += LANES
+        if first >= rows:
+            return piece
+    return -1
+
+
+@inner
+def _add_piece(context: Context, relaxed: Relaxed) -> int:
+    """That of the candidate."""
+    pieces = relaxed.pieces
+    f = context.candidate.factors
+    laws = context.candidate.laws
+    rows = len(context.program.G)
+    width = pieces.noise.shape[1]
+    piece = pieces.found[0] % _PIECES
+    pieces.found[0] += 1
+    for c in range(width):
+        set_row(pieces.values, piece * width + c, 1.0, laws.values, c, rows)
+        pieces.noise[piece, c] = min(laws.noise[SLACK, c], laws.noise[MULTIPLIER, c])
+    pieces.counts[piece] = f.sizes[0]
+    for a in range(f.sizes[0]):
+        _unit_row(context, f.active[a], pieces.multipliers, piece * (len(pieces.multipliers) // _PIECES) + a)
+    _find_cost(context, relaxed, piece)
+    return piece
+
+
+@inner
+def _hold_against_rivals(proof: Proof, rivals: Rivals, relaxed: Relaxed, piece: int) -> None:
+    """Settle the current simplex as far as one rival and one piece can, which is the relaxed optimum at the point.
+
+    A piece's cost is a lower bound wherever its multipliers are not negative. If the optimum is convex, the tangent
+    plane is one everywhere, and so cuts no simplex. But it proves nothing near a point where assignments tie.
+    """
+    pieces = relaxed.pieces
+    _take_form(proof, relaxed, piece, False)
+    winner = cheapest_rival(proof, rivals)
+    if winner < 0:
+        if np.isnan(relaxed.x[0]):
+            for c in range(len(relaxed.point)):
+                relaxed.point[c] = proof.point[c]
+            for i in range(len(relaxed.x)):
+                relaxed.x[i] = 0.0
+                for c in range(len(proof.point)):
+                    relaxed.x[i] += pieces.law[piece, i, c] * proof.point[c]
+        push(proof, proof.current, 0, proof.open)
+        return
+    clip_to_rival(proof, rivals, winner)
+    if relaxed.convex:
+        _take_form(proof, relaxed, piece, True)
+        forget_dominated(proof, rivals, winner)
+        _take_form(proof, relaxed, piece, False)
+    first = piece * (len(pieces.multipliers) // _PIECES)
+    for row in range(first, first + pieces.counts[piece]):
+        clip(proof, pieces.multipliers, row, rivals.distance / 100, True)
+    forget_dominated(proof, rivals, winner)
+    put_off(proof)
+
+
+@inner
+def _unit_row(context: Context, which: int, rows: FloatArray, j: int) -> None:
+    """Make rows[j] a slack or a multiplier, without its rounding errors."""
+    laws, width, length = context.candidate.laws, rows.shape[1], 0.0
     kind = (context.candidate.factors.key[which >> 6] >> (which & 63)) & 1
     for c in range(width):
-        row[0, c] = laws.values[c, which] if abs(laws.values[c, which]) > laws.noise[kind, c] else 0.0
-        length += row[0, c] ** 2.0 if c < width - 1 else 0.0
+        rows[j, c] = laws.values[c, which] if abs(laws.values[c, which]) > laws.noise[kind, c] else 0.0
+        length += rows[j, c] ** 2.0 if c < width - 1 else 0.0
     for c in range(width if length > 0.0 else 0):
-        row[0, c] /= length**0.5
+        rows[j, c] /= np.sqrt(length)
 
 
 @inner
@@ -164,36 +265,49 @@ def _cut_off(proof: Proof, row: FloatArray, distance: float) -> None:
 
 
 @inner
-def _relaxed_cost(proof: Proof, context: Context, relaxed: Relaxed) -> None:
-    """The candidate's cost as the form, or else its tangent plane at the point."""
+def _find_cost(context: Context, relaxed: Relaxed, piece: int) -> None:
+    """The candidate's law, and its cost."""
     units = context.units
-    law = relaxed.law
-    cost = proof.corners
-    terms = proof.error
-    width = len(proof.point)
-    for i in range(len(law)):
+    law = relaxed.pieces.law
+    cost = relaxed.pieces.cost
+    terms = relaxed.pieces.terms
+    n = law.shape[1]
+    width = law.shape[2]
+    for i in range(n):
         for c in range(width):
-            total = units.shift[i, c]
-            for j in range(units.lift.shape[1]):
-                total += units.lift[i, j] * context.candidate.laws.x[j, c]
-            law[i, c] = total
+            law[piece, i, c] = units.shift[i, c]
+        for j in range(units.lift.shape[1]):
+            for c in range(width if units.lift[i, j] != 0.0 else 0):
+                law[piece, i, c] += units.lift[i, j] * context.candidate.laws.x[j, c]
     for a in range(width):
         for b in range(width):
-            cost[a, b] = terms[a, b] = 0.0
-    for i in range(len(law)):
+            cost[piece, a, b] = terms[piece, a, b] = 0.0
+    for i in range(n):
         for b in range(width):
             pull = relaxed.h[i, b]
             size = abs(pull)
-            for j in range(len(law)):
-                term = relaxed.Q[i, j] * law[j, b] / 2
+            for j in range(n):
+                term = relaxed.Q[i, j] * law[piece, j, b] / 2
                 pull += term
                 size += abs(term)
             for a in range(width):
-                cost[a, b] += law[i, a] * pull / 2
-                cost[b, a] += law[i, a] * pull / 2
-                terms[a, b] += abs(law[i, a]) * size / 2
-                terms[b, a] += abs(law[i, a]) * size / 2
-    if relaxed.convex:
+                cost[piece, a, b] += law[piece, i, a] * pull / 2
+                cost[piece, b, a] += law[piece, i, a] * pull / 2
+                terms[piece, a, b] += abs(law[piece, i, a]) * size / 2
+                terms[piece, b, a] += abs(law[piece, i, a]) * size / 2
+
+
+@inner
+def _take_form(proof: Proof, relaxed: Relaxed, piece: int, by_tangent: bool) -> None:
+    """Make a piece's cost the form, or else its tangent plane at the point."""
+    cost = proof.corners
+    terms = proof.error
+    width = len(cost)
+    for a in range(width):
+        for b in range(width):
+            cost[a, b] = relaxed.pieces.cost[piece, a, b]
+            terms[a, b] = relaxed.pieces.terms[piece, a, b]
+    if by_tangent:
         _take_tangent(proof, cost, terms)
     terms[width - 1, width - 1] += relaxed.largest_term
     for a in range(width):

@@ -8,7 +8,8 @@ from itertools import pairwise
 import numpy as np
 
 from mpqp.arrays import FloatArray
-from mpqp.kernels.dominance import Proof, Rivals, Simplices, drop_dominated
+from mpqp.kernels.dominance import SCREENS, Proof, Rivals, Simplices, drop_dominated
+from mpqp.kernels.lanes import in_lanes
 from mpqp.mixed.costs import CostForms
 from mpqp.polyhedra.table import FLAT, RegionTable, blank_table, joined, owners
 from mpqp.problem import Problem
@@ -51,7 +52,18 @@ def spanning_rays(axes: FloatArray) -> FloatArray:
 
 
 def _rivals(table: RegionTable, forms: FloatArray, distance: float, tie: float) -> Rivals:
-    return Rivals(table.facet_start, table.facets, forms, np.ones(len(forms), np.int64), distance, tie)
+    kept = np.ones(len(forms), np.int64)
+    return Rivals(table.facet_start, table.facets, forms, in_lanes(_screens(table))[0], kept, distance, tie)
+
+
+def _screens(table: RegionTable) -> FloatArray:
+    """A column for each region, with its first facets. Rows of zeros, which rule nothing out, make up the number."""
+    owner = owners(table.facet_start)
+    place = np.arange(len(owner)) - table.facet_start[owner]
+    first = place < SCREENS
+    screens = np.zeros((SCREENS, table.facets.shape[1], len(table.centre)))
+    screens[place[first], :, owner[first]] = table.facets[first]
+    return screens.reshape(SCREENS * table.facets.shape[1], len(table.centre))
 
 
 class Incumbents:
@@ -115,6 +127,7 @@ class Incumbents:
             start=np.append(old.start, old.start[-1] + table.facet_start[1:]),
             facets=np.vstack([old.facets, table.facets]),
             forms=np.concatenate([old.forms, forms]),
+            screens=in_lanes(np.hstack([old.screens[:, : self.count], _screens(table)]))[0],
             kept=np.ones(self.count + len(forms), np.int64),
             distance=self.chart.distance,
         )

@@ -24,6 +24,7 @@ class OverlapLocator:
     def __init__(self, chart: Chart, table: RegionTable, forms: FloatArray, tie: float) -> None:
         self._chart = chart
         self._table = table
+        self._frame = np.array([*chart.projection, chart.origin])
         self.candidates = Candidates(table.facet_start, table.facets, table.primal, forms, tie)
 
     @cached_property
@@ -37,9 +38,11 @@ class OverlapLocator:
         width = chart.dimension + 1
         room = Room(np.ones((1, width)), np.empty((1, 2, width, width)), np.empty((2, width)))
         for first in range(0, len(thetas), _CHUNK):
-            with np.errstate(invalid="ignore", over="ignore"):
-                t = np.ascontiguousarray(chart.coordinates(thetas[part := slice(first, first + _CHUNK)])[0])
-            cheapest(t, chart.margin_at(t), self.tree, self.candidates, room, regions[part], x[part])
+            part = slice(first, first + _CHUNK)
+            points = np.require(thetas[part], float, ["C", "W"])
+            cheapest(
+                points, self._frame, chart.margin, self.tree, self.candidates, room, regions[part], x[part]
+            )
         return regions, x
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from mpqp.arrays import FloatArray
 from mpqp.kernels.costs import HIGH, LOW
-from mpqp.kernels.relaxation import Relaxed, best_assignment, narrow
+from mpqp.kernels.relaxation import Relaxed, best_assignment, narrow, new_pieces
 from mpqp.mixed.assignments import Assignments
 from mpqp.mixed.costs import CostForms
 from mpqp.mixed.incumbents import Incumbents, spanning_rays
@@ -20,10 +20,12 @@ from mpqp.search.workspace import Workspace
 from mpqp.statement.statement import Statement
 from mpqp.tolerances import TOLERANCES
 
-#: A subtree's relaxation is solved at so many points for each of its assignments, counting no more than so many.
-_STEPS, _MOST_LEAVES = 200, 32
+#: The simplices that are looked at for one assignment, which is about what solving it would cost; and for a subtree.
+_LEAF_STEPS, _SUBTREE_STEPS = 1000, 2000
 #: The open simplices at which a subtree is split without more ado, and the simplices that are handed down at most.
-_MOST_OPEN, _MOST_SIMPLICES = 32, 600
+_MOST_OPEN, _MOST_SIMPLICES = 4, 100
+#: For each integer, the relaxations that are solved in looking for the best assignment at a point.
+_NODES = 200
 #: The least scale, beside its variable's step, at which the relaxation may dismiss a subtree.
 _FAINTEST = 1e-9
 
@@ -70,7 +72,7 @@ class Relaxation:
             accuracy=TOLERANCES.distance if terms.are_lopsided else TOLERANCES.rounding,
             largest_term=largest,
             convex=not h[:, :-1].any(),
-            law=np.zeros((n, d + 1)),
+            pieces=new_pieces(n, len(form.program.G), d + 1),
             row=np.zeros((1, d + 1)),
             point=np.zeros(d),
             x=np.zeros(n),
@@ -97,16 +99,9 @@ class Relaxation:
         self._add_penalties(lower, upper)
         proof.waiting.vertices[: len(simplices)], proof.waiting.halvings[: len(simplices)] = simplices, 0
         proof.waiting.size[0], proof.open.size[0], proof.failed[0] = len(simplices), 0, 0
-        leaves = int(np.minimum(np.prod(upper - lower + 1), _MOST_LEAVES))
-        ranges = np.array([[lower, upper]])
+        steps, most_open = (_LEAF_STEPS, 1) if (lower == upper).all() else (_SUBTREE_STEPS, _MOST_OPEN)
         narrow(
-            proof,
-            incumbents.rivals,
-            workspace.context,
-            relaxed,
-            ranges,
-            _STEPS * leaves,
-            min(leaves, _MOST_OPEN),
+            proof, incumbents.rivals, workspace.context, relaxed, np.array([[lower, upper]]), steps, most_open
         )
         left = [cells.vertices[: cells.size[0]] for cells in (proof.waiting, proof.open)]
         if proof.failed[0]:
@@ -134,7 +129,7 @@ class Relaxation:
         stack, best = np.empty((4 * len(assignment) + 2, 2, len(assignment))), assignment.copy()
         stack[0], key = self._ranges, self._workspace.candidate.factors.key
         start = key.copy()
-        best_assignment(self._workspace.context, self._relaxed, stack, best, _STEPS * len(best))
+        best_assignment(self._workspace.context, self._relaxed, stack, best, _NODES * len(best))
         key[:] = start
         return best
 

@@ -16,6 +16,30 @@ def stored(name):
     return mpqp.read_problem(FOLDER / f"{name}.json")
 
 
+def switched(horizon):
+    """The plant of the stored switched_4, at any horizon. Each step has its input, the next state and its mode."""
+    n = 4 * horizon
+    state = np.eye(2, n + 3, n)  # as a function of the variables, θ and one
+    one = np.eye(1, n + 3, n + 2)[0]
+    rows = []
+    for step in range(horizon):
+        u, first, second, mode = np.eye(4, n + 3, 4 * step)
+        following = np.array([first, second])
+        rows += [state[0] - 10 * mode, -state[0] - 10 * (one - mode)]
+        for angle, off in ((np.pi / 3, one - mode), (-np.pi / 3, mode)):
+            turn = 0.8 * np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+            for misfit in following - turn @ state - np.outer([0, 1], u):
+                rows += [misfit - 14 * off, -misfit - 14 * off]
+        state = following
+    rows = np.array(rows)
+    reach = np.tile([1, 10, 10, 1], horizon)
+    modes = np.arange(n) % 4 == 3
+    return mpqp.Problem(
+        Q=np.diag(2.0 * ~modes), A=rows[:, :n], F=-rows[:, n:-1], b=-rows[:, -1],
+        lb=-reach * ~modes, ub=reach, theta_lb=-10, theta_ub=10, binary=modes, name=f"switched_{horizon}",
+    )  # fmt: skip
+
+
 def commitment(units, seed=0, quadratic=True):
     """Units that are off or between a quarter and all of their size. θ is the demand and the reserve."""
     rng, eye = np.random.default_rng(seed), np.eye(units)

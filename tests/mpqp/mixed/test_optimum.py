@@ -4,7 +4,16 @@ import numpy as np
 import pytest
 
 import mpqp
-from tests.judges.mixed_problems import commitment, complaint, integers, random_mixed, stored, telling_points
+from mpqp.mixed.assignments import Assignments
+from tests.judges.mixed_problems import (
+    commitment,
+    complaint,
+    integers,
+    random_mixed,
+    stored,
+    switched,
+    telling_points,
+)
 
 
 def fixed_charge(quadratic=0.0, big=1e6):
@@ -104,3 +113,25 @@ def test_without_a_solution(status, data):
     solution = mpqp.solve(mpqp.Problem(**data, binary=1, theta_lb=0, theta_ub=1))
     assert (solution.status, len(solution.regions), solution.locate(0.5)) == (status, 0, -1)
     assert solution.verify(samples=8)
+
+
+def test_the_generated_plant_is_the_stored_one():
+    for keyword in ("Q", "A", "b", "F", "lb", "ub", "theta_ub", "binary"):
+        np.testing.assert_allclose(
+            getattr(switched(4), keyword), getattr(stored("switched_4"), keyword), atol=1e-15
+        )
+
+
+def test_assignments_that_tie_at_one_point_are_pruned_and_none_that_wins_near_it(monkeypatch):
+    """Every sequence of modes costs nothing at the origin, so no tangent plane shows that one loses beside it."""
+    solved = []
+    leaf = Assignments.leaf
+    monkeypatch.setattr(
+        Assignments, "leaf", lambda *given, **options: solved.append(1) or leaf(*given, **options)
+    )
+    solution = mpqp.solve(switched(6), workers=1)
+    assert len(solved) < 56
+    angles = np.linspace(0, 2 * np.pi, 6, endpoint=False) + 0.1
+    thetas = np.c_[np.cos(angles), np.sin(angles)] * np.geomspace(0.01, 5, 6)[:, None]
+    assert not complaint(solution, thetas)
+    assert solution.verify(samples=60)
