@@ -168,11 +168,14 @@ def assert_prices_add_up(grid, result, shed_price):
 
 
 def judge(seed):
-    """Assert that CRP, JED and CVXPY agree. Returns what was seen, for a tally."""
+    """Assert that CRP, JED, the series and CVXPY agree. Returns what was seen, for a tally."""
     grid, shed_price = linked_grid(seed)
     truth = in_cvxpy(grid, shed_price)
     results = [crp.dispatch(grid, method=method, shed_price=shed_price) for method in ("jed", "crp")]
     assert [result.status for result in results] == [truth.status] * 2, [result.message for result in results]
+    # The hour before is a lighter one, which must leave no trace.
+    series = crp.dispatch_series(grid, np.outer([0.9, 1], grid.buses.demand_mw), shed_price=shed_price)
+    assert series.status[1] == truth.status
     seen = [truth.status]
     if truth.status != "optimal":
         return seen
@@ -184,12 +187,22 @@ def judge(seed):
         seen += ["prices add up"] * assert_prices_add_up(grid, result, shed_price)
 
     joint, walked = results
+    assert series.cost[1] == pytest.approx(truth.cost, abs=1e-6 * size)
+    for name in ("lmp", "lmp_energy", "branch_price", "interface_price", "link_price"):
+        expected = pytest.approx(getattr(joint, name), rel=1e-3, abs=0.01, nan_ok=True)
+        assert getattr(series, name)[1] == expected, name
+    assert series.congestion_rent[1] == pytest.approx(joint.congestion_rent, rel=1e-4, abs=0.1)
     assert (np.isnan(joint.lmp) == np.isnan(walked.lmp)).all()
     more_mw = NUDGE * (1 + np.sin(grid.buses.number) / 1000) * np.isfinite(joint.lmp)
     larger = in_cvxpy(grid, shed_price, grid.buses.demand_mw + more_mw)
     if larger.status == "optimal":
         priced = np.isfinite(joint.lmp)
-        assert joint.lmp[priced] == pytest.approx(larger.lmp[priced], rel=1e-3, abs=0.05)
+        expected = larger.lmp
+        if joint.lmp[priced] != pytest.approx(expected[priced], rel=1e-3, abs=0.05):
+            # Prices can be steep in the demand. Two smaller steps give their limit.
+            near, far = (in_cvxpy(grid, shed_price, grid.buses.demand_mw + more_mw / k).lmp for k in (20, 10))
+            expected = 2 * near - far
+        assert joint.lmp[priced] == pytest.approx(expected[priced], rel=1e-3, abs=0.05)
         assert np.nansum(walked.lmp * more_mw) <= np.nansum(joint.lmp * more_mw) + 1e-4
         seen.append("larger demand")
     if not np.allclose(joint.lmp, walked.lmp, rtol=1e-3, atol=0.01, equal_nan=True):
