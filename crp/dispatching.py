@@ -19,9 +19,9 @@ from crp.grid import Grid
 from crp.messages import Rows
 from crp.model import checked_shed_price, injections_of, lmp_of
 from crp.partition import split
-from crp.result import Dispatch
+from crp.result import Dispatch, reconciled_with_shedding
 from crp.settings import Settings
-from crp.status import Status, reconciled
+from crp.status import Status
 from crp.storage_table import warn_of_unused_storage
 from crp.tolerances import TOLERANCES
 from mpqp.internal import keywords_of, unknown_among
@@ -153,7 +153,8 @@ def _assembled(grid: Grid, boundary: Boundary, walk: Walk, shed_price: float | N
     # The cost is added up afresh here, from the grid's own tables.
     if result.lower_bound is None or result.cost is None:
         return result
-    if (lower_bound := reconciled(result.lower_bound, result.cost)) is None:
+    lower_bound = reconciled_with_shedding(result.lower_bound, result.cost, grid, shed_price)
+    if lower_bound is None:
         message = "the schedules cost less than the lower bound"
         return replace(result, status=Status.NUMERICAL_ERROR, message=message, lower_bound=None)
     result = replace(result, lower_bound=lower_bound)

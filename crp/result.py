@@ -14,7 +14,8 @@ from crp.display import number, records_html
 from crp.grid import Grid
 from crp.history import Round
 from crp.model import energy_part
-from crp.status import Status, relative_gap
+from crp.model.injections import rounding_cost
+from crp.status import Status, reconciled, relative_gap
 from mpqp.forks import cached_property
 from mpqp.internal import html_text
 
@@ -324,6 +325,11 @@ def total_cost(grid: Grid, p_mw: Floats, link_mw: Floats, shed_mw: Floats, shed_
     """In $/h, from the grid's own tables."""
     of_units = grid.generators.cost(p_mw).sum()
     return float(of_units + grid.links.linear @ link_mw + (shed_price or 0.0) * shed_mw.sum())
+
+
+def reconciled_with_shedding(bound: float, cost: float, grid: Grid, shed_price: float | None) -> float | None:
+    """`reconciled`, for a cost whose unserved load has been rounded."""
+    return reconciled(bound - min(max(bound - cost, 0.0), rounding_cost(grid, shed_price)), cost)
 
 
 def _records(kind: type, *columns: Any) -> tuple[Any, ...]:

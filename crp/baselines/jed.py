@@ -20,9 +20,9 @@ from crp.baselines.joint_proof import JointProof, Multipliers
 from crp.grid import Grid, InvalidGrid
 from crp.model import injections_of, prices_of
 from crp.model.kinks import of_larger_demand
-from crp.result import Dispatch, total_cost
+from crp.result import Dispatch, reconciled_with_shedding, total_cost
 from crp.solvers.sparse import Answer, solve_interior, solve_vertex
-from crp.status import Status, reconciled
+from crp.status import Status
 from crp.tolerances import TOLERANCES
 
 # The cost and the dual bound must agree to this share of the cost.
@@ -79,7 +79,8 @@ def _verified(proof: JointProof, answer: Answer) -> Dispatch | None:
             multipliers = candidate
         if cost - bound <= TOLERANCES.aim * abs(cost):
             break
-    if multipliers is None or (lower_bound := reconciled(bound, cost)) is None:
+    lower_bound = reconciled_with_shedding(bound, cost, grid, own.shed_price)
+    if multipliers is None or lower_bound is None:
         return None
 
     x, demand_mw = answer.x[: len(own)], grid.buses.demand_mw

@@ -63,7 +63,7 @@ class Injections:
         return x[..., self.links]
 
     def shed_mw(self, x: Floats) -> Floats:
-        """The unserved load at every bus. A solver's rounding does not make a bus short."""
+        """The unserved load at every bus. A solver's rounding does not make a bus short: see `rounding_cost`."""
         shed_mw = np.zeros((*x.shape[:-1], len(self.grid.buses)))
         shed_mw[..., self.shed_position] = x[..., self.shed]
         shed_mw[np.abs(shed_mw) < TOLERANCES.solver] = 0.0
@@ -184,6 +184,11 @@ def injections_of(
         constant=blocks.constant,
         **spans,
     )
+
+
+def rounding_cost(grid: Grid, shed_price: float | None) -> float:
+    """The most by which a dispatch's cost falls when its unserved load is rounded to zero, even below a true bound."""
+    return (shed_price or 0.0) * TOLERANCES.solver * len(grid.buses)
 
 
 def checked_shed_price(shed_price: object) -> float | None:

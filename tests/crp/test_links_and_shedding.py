@@ -31,6 +31,7 @@ def two_ends(demand_mw=(10, 80), area=(1, 2), **line):
 @settings(max_examples=12)
 @example(47)  # power can go round a loop of DC lines that no area sees
 @example(1382)  # every price is zero, and units and DC lines have no limits
+@example(763)  # the solver leaves a trace of unserved load at many buses, at a high price
 @given(st.integers(0, 10**6))
 def test_the_methods_agree_with_a_model_in_cvxpy(seed):
     assert judge(seed)

@@ -128,7 +128,10 @@ def in_cvxpy(grid, shed_price, demand_mw=None):
     balance = supply == demand_mw
     problem = cp.Problem(cp.Minimize(cost), [balance, *rules])
     if units.quadratic.any():
-        problem.solve(cp.CLARABEL, tol_gap_abs=1e-11, tol_gap_rel=1e-11)
+        try:
+            problem.solve(cp.CLARABEL, tol_gap_abs=1e-11, tol_gap_rel=1e-11)
+        except cp.SolverError:
+            problem.solve(cp.HIGHS)
     else:
         problem.solve(cp.HIGHS, presolve="off")
     status = problem.status.removesuffix("_inaccurate")
