@@ -181,7 +181,7 @@ class SeparableSolver:
         )
         results = Results(
             outcome=np.zeros(points, np.int64),
-            x=np.full((points, count), np.nan),
+            x=np.empty((points, count)),
             prices=np.full((points, row_count), np.nan),
             choice=np.full(points, Choice.OPEN.value, np.int64),
         )
@@ -189,6 +189,7 @@ class SeparableSolver:
         steps_before = int(self._work.basis.counts[STEPS])
         solve_sequence(self._work, sequence, scratch, results)
         self.steps += int(self._work.basis.counts[STEPS]) - steps_before
+        results.x[results.outcome != Outcome.OPTIMAL] = np.nan
         prices = results.prices * (self._cost_scale / self._row_scale)
         return Optima(results.outcome, results.x, prices, results.choice)
 

@@ -65,7 +65,9 @@ class Programs:
         injections = self.model.injections
         limits_mw = np.tile(in_case, (len(of_varying), 1))
         limits_mw[:, self._periods.varying] = of_varying
-        return np.hstack([injections.in_blocks(limits_mw), bounds[:, injections.blocks.stop :]])
+        of_blocks = np.ascontiguousarray(injections.in_blocks(limits_mw))
+        of_others = bounds[:, injections.blocks.stop :]
+        return np.hstack([of_blocks, of_others]) if of_others.size else of_blocks
 
 
 def _widest(grid: Grid, periods: Periods) -> Grid:

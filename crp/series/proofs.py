@@ -68,15 +68,20 @@ def _bound(
     """The least of the Lagrangian over the variables' bounds."""
     model = watchlist.model
     own = model.injections
-    slope = linear - np.ascontiguousarray(prices @ own.matrix)
-    if max(-own.lower.min(initial=0.0), own.upper.max(initial=0.0)) < TOLERANCES.remote:
-        best = slope * (-0.5 / np.maximum(quadratic, _NO_CURVATURE))
-        np.clip(best, batch.lower, batch.upper, out=best)
-        if quadratic.any():
-            slope += quadratic * best
-        of_variables = np.einsum("ij,ij->i", best, slope)
-    else:
+    slope = np.subtract(linear, prices @ own.matrix, order="C")
+    if max(-own.lower.min(initial=0.0), own.upper.max(initial=0.0)) >= TOLERANCES.remote:
         terms = np.abs(linear) + np.abs(prices).max(axis=1, keepdims=True)
         of_variables = least_change(slope, terms, 2 * quadratic, batch.lower, batch.upper)
+    else:
+        of_variables = _least_within_near_bounds(slope, quadratic, batch)
     of_demands = np.einsum("ij,ij->i", prices, batch.demand_mw) - prices @ own.fixed_mw
     return of_variables + of_demands - on_limits @ model.room_mw[watchlist.sides]
+
+
+def _least_within_near_bounds(slope: Floats, quadratic: Floats, batch: Batch) -> Floats:
+    """`least_change` in a third of its passes over the periods."""
+    if not quadratic.any():
+        rising = np.einsum("ij,ij->i", np.maximum(slope, 0.0), batch.lower)
+        return rising + np.einsum("ij,ij->i", np.minimum(slope, 0.0), batch.upper)
+    best = np.clip(slope * (-0.5 / np.maximum(quadratic, _NO_CURVATURE)), batch.lower, batch.upper)
+    return np.einsum("ij,ij->i", best, slope + quadratic * best)

@@ -23,8 +23,10 @@ from crp.status import Status
 from mpqp.forks import ForkSafeLock
 from mpqp.internal import Choice, Outcome
 
-#: The numbers in the working arrays of one batch.
-_ENTRIES_AT_ONCE = 200_000
+#: The numbers in the answers of one batch.
+_ENTRIES_AT_ONCE = 400_000
+#: Those of the first batch, which is solved again and again while the limits are being found.
+_FIRST_ENTRIES = 5_000
 #: The fewest periods that a batch may grow to, since the network's equations are solved faster for several.
 _LEAST_BATCH = 16
 #: A batch in which most periods reached no new limit is followed by one that is so much longer.
@@ -43,13 +45,15 @@ class Settler:
         self._model = programs.model
         self._relaxation = Relaxation(programs.model)
         self._longest_batch = max(_ENTRIES_AT_ONCE // programs.width, _LEAST_BATCH)
-        self._batch_length = 1
+        self._batch_length = max(_FIRST_ENTRIES // programs.width, 1)
         self._effort = Effort(programs.model)
         #: Once it is set, every period goes to joint dispatch.
         self._has_given_up = False
 
     def copy(self) -> Settler:
+        """For other periods, on which the limits that are watched now will mostly do."""
         twin = copy.copy(self)
+        twin._batch_length = self._longest_batch
         twin._relaxation = self._relaxation.copy()
         return twin
 
