@@ -9,6 +9,8 @@ from __future__ import annotations
 
 import argparse
 import resource
+import subprocess
+import sys
 import time
 import tracemalloc
 import warnings
@@ -17,6 +19,7 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import highspy
 import numpy as np
@@ -26,8 +29,10 @@ from benchmarks.series_cases import HOURS, public, renewable_day, rts_gmlc
 from benchmarks.timing import heading, row
 from crp.baselines.joint_program import joint_program
 from crp.series.dispatching import dispatch_periods
+from crp.series.files import write_series
 from crp.series.periods import Periods
 from crp.series.programs import Programs
+from mpqp.internal import SeparableSolver
 
 Maker = Callable[[], tuple[crp.Grid, Periods]]
 
@@ -185,6 +190,36 @@ def table(cases: dict[str, Maker]) -> None:
     print()
 
 
+def command_stages(folder: Path, loaded: float) -> list[float]:
+    """Processor seconds of each stage of `crp series`, in a fresh process that took `loaded` to start."""
+    warnings.simplefilter("ignore", crp.GridWarning)
+    times = [0.0, loaded]
+    start = time.process_time() - loaded
+    grid, periods = rts_gmlc(folder, 0.0)
+    times.append(time.process_time() - start)
+    SeparableSolver(0, [1]).solve([0], [1], [], [])
+    times.append(time.process_time() - start)
+    series = dispatch_periods(grid, periods, workers=1, progress=False)
+    times.append(time.process_time() - start)
+    with TemporaryDirectory() as output:
+        str(series)
+        write_series(series, Path(output))
+        times.append(time.process_time() - start)
+    return [*np.diff(times), times[-1]]
+
+
+def command(folder: Path) -> None:
+    script = "import time, crp.cli; print(time.process_time())"
+    runs = []
+    for _ in range(3):
+        loaded = float(subprocess.check_output([sys.executable, "-c", script]))
+        with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+            runs.append(pool.submit(command_stages, folder, loaded).result())
+    heading("Imports", "Reading", "Loading the kernel", "Dispatch", "Summary and CSV files", "All, s")
+    row(*(f"{seconds:.1f}" for seconds in min(runs, key=lambda run: run[-1])))
+    print()
+
+
 def growth(case: str = "pglib_opf_case118_ieee") -> None:
     heading(f"Periods of {case}", "Time, s", "Demands and results, MB", "Peak, MB")
     for count in (HOURS, 10 * HOURS):
@@ -199,7 +234,7 @@ def growth(case: str = "pglib_opf_case118_ieee") -> None:
 
 
 def main() -> None:
-    tables = ["renewables", "years", "shapes", "growth"]
+    tables = ["renewables", "command", "years", "shapes", "growth"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", help=f"of {', '.join(tables)}; or cases, for a year of each")
     parser.add_argument("--rts", type=Path, metavar="FOLDER")
@@ -213,6 +248,8 @@ def main() -> None:
         else:
             print("RTS-GMLC's real year is left out: name the folder of its files with --rts\n")
         table(real | {"Stand-in: 588 buses, 1,423 units": renewable_day})
+    if "command" in wanted and arguments.rts:
+        command(arguments.rts)
     if cases := [*(YEARS if "years" in wanted else []), *(name for name in wanted if name not in tables)]:
         table({case: partial(public, case) for case in cases})
     if "shapes" in wanted:
