@@ -2,7 +2,7 @@
 
 FOLDER holds RTS-GMLC's case and its day-ahead files. Each series runs on one thread, in a fresh process, after a
 warm-up. Times are processor seconds, and leave out the reading of files. Every period that HiGHS or joint dispatch
-solves is compared with ours.
+solves is compared with ours, and the cost error is the largest against joint dispatch.
 """
 
 from __future__ import annotations
@@ -20,6 +20,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import TypeVar
 
 import highspy
 import numpy as np
@@ -34,6 +35,7 @@ from crp.series.periods import Periods
 from crp.series.programs import Programs
 from mpqp.internal import SeparableSolver
 
+Answer = TypeVar("Answer")
 Maker = Callable[[], tuple[crp.Grid, Periods]]
 
 YEARS = [
@@ -53,20 +55,25 @@ SHAPES: dict[str, Maker] = {
     "pglib_opf_case300_ieee, mostly infeasible": partial(public, "pglib_opf_case300_ieee", HOURS, 1.15),
 }
 #: A peer stops after so many seconds, and its time is scaled up from the periods that it has done.
-HIGHS_SECONDS, JOINT_SECONDS = 6.0, 2.0
+HIGHS_SECONDS, JOINT_SECONDS = 5.0, 2.0
 #: A short run is repeated, up to so many times within so many seconds, and the fastest counts.
-REPEATS, REPEAT_SECONDS = 5, 2.0
+REPEATS, REPEAT_SECONDS = 5, 4.5
 AGREEMENT = 1e-6
 
 
-def fastest_run(run: Callable[[], tuple[float, object]]) -> tuple[float, object]:
-    """`run` gives its seconds and its answer."""
+def fastest_run(
+    run: Callable[[], tuple[float, Answer]], within: float = REPEAT_SECONDS
+) -> tuple[float, Answer]:
+    """`run` gives its seconds and its answer. No two answers are held at once."""
     start = time.process_time()
-    seconds, answer = run()
+    least, answer = run()
     for _ in range(REPEATS - 1):
-        if time.process_time() - start < REPEAT_SECONDS:
-            seconds = min(seconds, run()[0])
-    return seconds, answer
+        if time.process_time() - start > within:
+            break
+        del answer
+        seconds, answer = run()
+        least = min(least, seconds)
+    return least, answer
 
 
 def ours(grid: crp.Grid, periods: Periods) -> tuple[float, crp.DispatchSeries]:
@@ -144,15 +151,13 @@ def measure(name: str, make: Maker) -> list[str]:
     warnings.simplefilter("ignore", crp.GridWarning)
     crp.dispatch_series(crp.read_case("case30"), {"factor": [1, 1.3, 3]}).reason(2)
     grid, periods = make()
-    seconds, series = ours(grid, periods)
+    seconds, series = fastest_run(partial(ours, grid, periods))
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
-    if seconds < REPEAT_SECONDS:
-        seconds = min(seconds, fastest_run(partial(ours, grid, periods))[0])
     if not np.isin(series.status, ["optimal", "infeasible"]).all():
         raise SystemExit(f"{name}: a period is not proved")
 
     highs_seconds, highs_costs = fastest_run(partial(warm_highs, grid, periods))
-    loop_seconds, joint_costs = fastest_run(partial(joint_loop, grid, periods))
+    loop_seconds, joint_costs = fastest_run(partial(joint_loop, grid, periods), JOINT_SECONDS)
     from_highs = errors(highs_costs, series.cost[: len(highs_costs)])
     from_joint = errors(np.array(list(joint_costs.values())), series.cost[list(joint_costs)])
     # HiGHS proves nothing, and on a QP it is sometimes wrong. Joint dispatch then decides.
@@ -161,7 +166,12 @@ def measure(name: str, make: Maker) -> list[str]:
         from_joint = np.append(from_joint, errors(np.array([cost], float), series.cost[[period]]))
     if not (len(from_joint) and from_joint.max() <= AGREEMENT):
         raise SystemExit(f"{name}: a cost differs from joint dispatch's, or none could be compared")
-    missed = 1 - (from_highs <= AGREEMENT).sum() / len(highs_costs)
+    failed = len(highs_costs) - int((from_highs <= AGREEMENT).sum())
+    against_highs = [figure(highs_seconds), figure(highs_seconds / seconds)]
+    if failed == len(highs_costs):
+        against_highs = [f"none in {HIGHS_SECONDS:g} s", ""]
+    elif failed:
+        against_highs[0] += f" ({failed} of {len(highs_costs)} wrong or unsolved)"
 
     return [
         name,
@@ -169,11 +179,10 @@ def measure(name: str, make: Maker) -> list[str]:
         f"{(~series.feasible).sum():,}",
         f"{len(series.limit_counts()):,}",
         figure(seconds),
-        figure(highs_seconds) + (f" ({missed:.0%} failed)" if missed else ""),
-        figure(highs_seconds / seconds),
+        *against_highs,
         figure(loop_seconds),
         f"{peak_mb:,.0f}",
-        f"{np.append(from_joint, from_highs[from_highs <= AGREEMENT]).max():.0e}",
+        f"{from_joint.max():.0e}",
     ]
 
 

@@ -24,7 +24,7 @@ from mpqp.kernels.dual_direction import new_direction
 from mpqp.kernels.dual_point import Point, new_point
 from mpqp.kernels.dual_sequence import Results, Scratch, Sequence, solve_sequence
 from mpqp.kernels.dual_step import new_line
-from mpqp.tolerances import TOLERANCES
+from mpqp.tolerances import EPSILON, TOLERANCES
 
 #: Linear costs are first raised by up to this share of the typical one, in their order, so that none are tied.
 _UNTYING = 1e-5
@@ -190,8 +190,13 @@ class SeparableSolver:
         solve_sequence(self._work, sequence, scratch, results)
         self.steps += int(self._work.basis.counts[STEPS]) - steps_before
         results.x[results.outcome != Outcome.OPTIMAL] = np.nan
-        prices = results.prices * (self._cost_scale / self._row_scale)
+        prices = _without_dust(results.prices) * (self._cost_scale / self._row_scale)
         return Optima(results.outcome, results.x, prices, results.choice)
+
+
+def _without_dust(prices: FloatArray) -> FloatArray:
+    """The traces by which ties are broken leave prices far below the rounding of the typical cost, which is 1."""
+    return np.where(np.abs(prices) < EPSILON, 0.0, prices)
 
 
 def _typical(values: FloatArray) -> float:

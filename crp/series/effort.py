@@ -11,9 +11,9 @@ from crp.model import NetworkModel
 #: Joint dispatch: for any grid, and for each bus, branch and variable.
 _JOINT, _JOINT_PER_ENTRY = 5e-3, 3e-5
 #: One shift factor of one limit.
-_SHIFT_FACTOR = 1e-7
+_SHIFT_FACTOR = 1.3e-7
 #: A step of the solver, for each entry of the rows that bind and of their inverse.
-_STEP_PER_ENTRY = 6e-10
+_STEP_PER_ENTRY = 8e-10
 #: About this share of the watched limits binds. Each that is watched takes about one step.
 _BINDING_SHARE = 0.3
 

@@ -40,6 +40,8 @@ class Programs:
         self._upper_varies = bool((periods.p_max_mw != units.p_max_mw[varying]).any())
         may_shed = None if shed_price is None else periods.demand_mw.max(axis=0) > 0
         self.model = NetworkModel(grid, injections_of(_widest(grid, periods), shed_price, may_shed=may_shed))
+        blocks = self.model.injections.grid.generators.blocks
+        self._varying_blocks = np.flatnonzero(np.isin(blocks.generator, varying))
         #: The numbers in one period's answer.
         self.width = len(grid.buses) + len(grid.branches) + len(self.model.injections)
         self._no_load_cost = np.zeros(len(varying))
@@ -47,7 +49,6 @@ class Programs:
             self._no_load_cost = units.cost(np.zeros(len(units)))[varying]
 
     def batch(self, rows: Integers) -> Batch:
-        units = self.model.grid.generators
         periods = self._periods.take(rows)
         injections = self.model.injections
         lower = np.broadcast_to(injections.lower, (len(rows), len(injections)))
@@ -55,19 +56,16 @@ class Programs:
         if injections.shed_price is not None:
             upper = injections.bounds(periods.demand_mw)[1]
         if self._lower_varies:
-            lower = self._with_units(lower, units.p_min_mw, periods.p_min_mw)
+            lower = self._with_limits(lower, periods.p_min_mw)
         if self._upper_varies:
-            upper = self._with_units(upper, units.p_max_mw, periods.p_max_mw)
+            upper = self._with_limits(upper, periods.p_max_mw)
         return Batch(rows, periods.demand_mw, lower, upper, ~periods.is_on @ self._no_load_cost)
 
-    def _with_units(self, bounds: Floats, in_case: Floats, of_varying: Floats) -> Floats:
-        """The bounds on one side, with the blocks' replaced by what the units' limits make them."""
-        injections = self.model.injections
-        limits_mw = np.tile(in_case, (len(of_varying), 1))
-        limits_mw[:, self._periods.varying] = of_varying
-        of_blocks = np.ascontiguousarray(injections.in_blocks(limits_mw))
-        of_others = bounds[:, injections.blocks.stop :]
-        return np.hstack([of_blocks, of_others]) if of_others.size else of_blocks
+    def _with_limits(self, bounds: Floats, limits_mw: Floats) -> Floats:
+        """The bounds on one side, with those of the varying units' blocks set by their limits."""
+        bounds = bounds.copy(order="C")
+        bounds[:, self._varying_blocks] = self.model.injections.in_blocks(limits_mw, self._periods.varying)
+        return bounds
 
 
 def _widest(grid: Grid, periods: Periods) -> Grid:

@@ -58,12 +58,13 @@ class Relaxation:
         return self._solver.steps
 
     def copy(self) -> Relaxation:
-        twin = copy.copy(self)
-        twin._solver = self._solver.copy()
-        return twin
+        other = copy.copy(self)
+        other.watchlist = self.watchlist.copy()
+        other._solver = self._solver.copy()
+        return other
 
     def watch(self, owners: Integers) -> None:
-        self.watchlist = self.watchlist.with_owners(owners)
+        self.watchlist.add(owners)
         known = len(self._leaders)
         self._leaders = np.unique(self.watchlist.twin)
         self._solver.add_rows(self.watchlist.shift_factors[self._leaders[known:]] @ self._injections.matrix)

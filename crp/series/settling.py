@@ -52,10 +52,10 @@ class Settler:
 
     def copy(self) -> Settler:
         """For other periods, on which the limits that are watched now will mostly do."""
-        twin = copy.copy(self)
-        twin._batch_length = self._longest_batch
-        twin._relaxation = self._relaxation.copy()
-        return twin
+        other = copy.copy(self)
+        other._batch_length = self._longest_batch
+        other._relaxation = self._relaxation.copy()
+        return other
 
     def settle(self, rows: Integers) -> Iterator[None]:
         """Settle these periods, and pause after each round."""
@@ -76,7 +76,7 @@ class Settler:
 
     def _round(self, batch: Batch) -> Batch:
         """Returns the periods to solve again, now that more limits are watched."""
-        watchlist = self._relaxation.watchlist
+        watched_before = len(self._relaxation.watchlist)
         steps_before = self._relaxation.steps
         found = self._relaxation.solve(batch)
         if (is_infeasible := found.outcome == Outcome.INFEASIBLE).any():
@@ -89,7 +89,7 @@ class Settler:
             self._has_given_up |= not self._effort.was_worth_solving(steps, binding, len(batch))
         # With no new limit to try, a period that is left goes to joint dispatch, which may show one.
         for period in batch.periods[~self._answers.is_settled[batch.periods]].tolist():
-            if self._has_given_up or self._relaxation.watchlist is not watchlist:
+            if self._has_given_up or len(self._relaxation.watchlist) > watched_before:
                 break
             self._watch_binding(self._dispatch_jointly(period))
         return batch.take(~self._answers.is_settled[batch.periods])
@@ -114,7 +114,7 @@ class Settler:
             self._price(batch.take(is_final), found.take(is_final), _rows(flows_mw, is_final))
         if not is_new.any():
             return
-        if self._effort.is_worth_watching(len(watchlist.owners), int(is_new.sum()), len(self._periods)):
+        if self._effort.is_worth_watching(len(watchlist), int(is_new.sum()), len(self._periods)):
             self._relaxation.watch(watchlist.worst(reached[is_new], excess_mw[:, is_new]))
         else:
             self._has_given_up = True

@@ -23,8 +23,12 @@ class Watchlist:
         self._across, self._least, self._most = flow_ranges(model.grid)
         self._unloaded = self._across @ model.unloaded_flows_mw
         self.owners = np.zeros(0, np.int64)
-        #: Owners × buses.
-        self.shift_factors = np.zeros((0, len(model.grid.buses)))
+        #: The shift factors, with room for more.
+        self._store = np.zeros((0, len(model.grid.buses)))
+        #: Two irregular sums of each owner's shift factors, by which twins are found.
+        angles = np.arange(len(model.grid.buses)) + 1
+        self._probes = np.c_[np.sin(angles), np.cos(angles)]
+        self._sums = np.zeros((0, 2))
         #: For each owner, the first that says the same, as parallel lines often do; and its multiple of that one.
         self.twin = np.zeros(0, np.int64)
         self.multiple = np.zeros(0)
@@ -33,28 +37,42 @@ class Watchlist:
         self._place = np.zeros(0, np.int64)
         self.limits = model.limits.take(self.sides)
 
-    def with_owners(self, owners: Integers) -> Watchlist:
-        """A list that also has these."""
-        longer = copy.copy(self)
-        longer.owners = np.append(self.owners, owners)
-        longer.shift_factors = np.vstack(
-            [self.shift_factors, self.model.shift_factors_of(self._across[owners])]
-        )
-        places = np.full(len(self._least), -1)
-        places[longer.owners] = np.arange(len(longer.owners))
-        longer.sides = np.flatnonzero(places[self.model.limits.owner] >= 0)
-        longer.limits = self.model.limits.take(longer.sides)
-        longer._place = places[longer.limits.owner]
-        longer._find_twins()
-        return longer
+    def __len__(self) -> int:
+        return len(self.owners)
 
-    def _find_twins(self) -> None:
-        """For the owners that have none yet. Rows that are multiples of each other have equal keys."""
-        start = len(self.twin)
-        self.twin = np.append(self.twin, np.arange(start, len(self.owners)))
-        self.multiple = np.append(self.multiple, np.ones(len(self.owners) - start))
-        angles = np.arange(self.shift_factors.shape[1]) + 1
-        sizes, tilts = np.array([np.sin(angles), np.cos(angles)]) @ self.shift_factors.T
+    @property
+    def shift_factors(self) -> Floats:
+        """Owners × buses."""
+        return self._store[: len(self)]
+
+    def copy(self) -> Watchlist:
+        """The two share the shift factors so far. The copy has no room left, so it never writes there."""
+        other = copy.copy(self)
+        other._store = self.shift_factors
+        return other
+
+    def add(self, owners: Integers) -> None:
+        start = len(self)
+        stop = start + len(owners)
+        if stop > len(self._store):
+            store = np.empty((2 * stop, self._store.shape[1]))
+            store[:start] = self.shift_factors
+            self._store = store
+        self._store[start:stop] = self.model.shift_factors_of(self._across[owners])
+        self._sums = np.vstack([self._sums, self._store[start:stop] @ self._probes])
+        self.owners = np.append(self.owners, owners)
+        places = np.full(len(self._least), -1)
+        places[self.owners] = np.arange(stop)
+        self.sides = np.flatnonzero(places[self.model.limits.owner] >= 0)
+        self.limits = self.model.limits.take(self.sides)
+        self._place = places[self.limits.owner]
+        self._find_twins(start)
+
+    def _find_twins(self, start: int) -> None:
+        """For the owners from `start` on. Rows that are multiples of each other have equal keys."""
+        self.twin = np.append(self.twin, np.arange(start, len(self)))
+        self.multiple = np.append(self.multiple, np.ones(len(self) - start))
+        sizes, tilts = self._sums.T
         keys = np.divide(tilts, sizes, out=np.full(len(sizes), np.nan), where=sizes != 0)
         is_near = np.abs(keys[start:, None] - keys) <= TOLERANCES.residual * (1 + np.abs(keys))
         for offset, earlier in np.argwhere(np.tril(is_near, start - 1)).tolist():
@@ -98,7 +116,7 @@ class Watchlist:
     def worst(self, owners: Integers, excess_mw: Floats) -> Integers:
         """Those to add next, of some that are not watched."""
         order = np.argsort(-excess_mw.max(axis=0), kind="stable")
-        return owners[order[: max(_ADDED_AT_ONCE, len(self.owners) // 2)]]
+        return owners[order[: max(_ADDED_AT_ONCE, len(self) // 2)]]
 
     def on_limits(self, on_owners: Floats) -> Floats:
         """The multipliers of the `sides`, from each owner's upper one less its lower one."""
@@ -106,7 +124,7 @@ class Watchlist:
 
     def on_owners(self, on_limits: Floats) -> Floats:
         """The way back, for one period."""
-        return np.bincount(self._place, self._signs() * on_limits, len(self.owners)).astype(float)
+        return np.bincount(self._place, self._signs() * on_limits, len(self)).astype(float)
 
     def _signs(self) -> Floats:
         return np.where(self.limits.is_upper, 1.0, -1.0)

@@ -6,7 +6,7 @@ import csv
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -160,6 +160,11 @@ def find_decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str, place: s
 def to_numbers(
     cells: list[str], lines: list[int], name: str, decimal: str, allow_missing: bool, place: str = "line"
 ) -> list[float]:
+    if decimal == "." and "_" not in "".join(cells):
+        # Nearly every column is all plain numbers. Their sum is NaN if one is, and then each is looked at.
+        with suppress(ValueError):
+            if not math.isnan(sum(values := list(map(float, cells)))):
+                return values
     values = []
     foreign = "," if decimal == "." else "."
     for line, cell in zip(lines, cells, strict=True):
