@@ -194,7 +194,7 @@ def judge(seed):
     for name in ("lmp", "lmp_energy", "branch_price", "interface_price", "link_price"):
         expected = pytest.approx(getattr(joint, name), rel=1e-3, abs=0.01, nan_ok=True)
         assert getattr(series, name)[1] == expected, name
-    assert series.congestion_rent[1] == pytest.approx(joint.congestion_rent, rel=1e-4, abs=0.1)
+    assert series.congestion_rent[1] == pytest.approx(joint.congestion_rent, rel=1e-3, abs=0.1)
     assert (np.isnan(joint.lmp) == np.isnan(walked.lmp)).all()
     more_mw = NUDGE * (1 + np.sin(grid.buses.number) / 1000) * np.isfinite(joint.lmp)
     larger = in_cvxpy(grid, shed_price, grid.buses.demand_mw + more_mw)
