@@ -22,6 +22,7 @@ from mpqp.internal import numbers_of, without_remarks
 # A projected state lies on a corner of many regions. It moves inward by these shares of the way, in turn,
 # until a region is found that is no sliver.
 _NUDGES = (1e-4, 1e-3, 1e-2, 0.1)
+_LEAST_NUDGE = 1e-6
 # With more variables and a curved cost, pivoting from afar takes seconds, and a region shows little of the cost.
 _MANY_VARIABLES = 150
 # Such an area answers a price with more planes, whose slopes may miss it by these shares of its marginal cost.
@@ -105,7 +106,7 @@ class Area:
             if normal is not None and normal.any():
                 other = self._projector.wall(point.state, normal)
                 walls += other.take(other.A @ state - other.b > TOLERANCES.membership)
-            found = self._region_near(point)
+            found = self._region_near(point, float(np.linalg.norm(point.state - state)))
             point = point if found else self._projector.polished(point)
             reply = self._in_region(query, *found) if found else self._at_point(point)
             instead = found[0].state if found else point.state
@@ -148,9 +149,13 @@ class Area:
         error = Error(max(value - float(plane.A[0] @ point.state - plane.b[0]), 0.0))
         return Reply(True, None, none, none, value, plane.A[0], none.A, None, none, error, at_point=True)
 
-    def _region_near(self, point: Point) -> tuple[LocalRegion, Cost] | None:
+    def _region_near(self, point: Point, distance: float) -> tuple[LocalRegion, Cost] | None:
+        """The point is at a `distance` from the state that was asked for."""
         state, near = point.state, point if self._is_large else None
-        for share in _NUDGES:
+        # Near the walk's end that is tiny, and in a large area a longer move would leave the optimum's region behind.
+        slight = max(distance / max(float(np.linalg.norm(self._inside - state)), 1.0), _LEAST_NUDGE)
+        shares = (slight, *_NUDGES) if self._is_large and slight < _NUDGES[0] else _NUDGES
+        for share in shares:
             found = self._sound_region(self._flattened(state + share * (self._inside - state)), near)
             measured = self._regions.prunes and self._space.basis.size
             if found and (not measured or found[0].engine.radius > TOLERANCES.membership):

@@ -236,7 +236,7 @@ class Projector:
         if purpose not in self._starts:
             self._starts[purpose] = WarmStart(len(program.linear))
         warm = self._starts[purpose].warm
-        return [warm, barrier, active_set] if len(self._rows) else [warm]
+        return [warm, barrier] if len(self._rows) else [warm]
 
     def _program(
         self,

@@ -238,11 +238,8 @@ def ascend(
 
 
 @_entry
-def restart(factors: Factors, residual: Floats, scratch: Floats, moves: bool) -> None:
-    """Remove a residual of stationarity, and release the rows whose multipliers that makes negative.
-
-    Unless x `moves`, only the multipliers are corrected, as far as they can be.
-    """
+def restart(factors: Factors, residual: Floats, scratch: Floats) -> None:
+    """Remove a residual of stationarity, and release the rows whose multipliers that makes negative."""
     J, multipliers = factors.J, factors.multipliers
     size = len(J)
     image, weights = scratch[0], scratch[1]
@@ -257,8 +254,6 @@ def restart(factors: Factors, residual: Floats, scratch: Floats, moves: bool) ->
             image[k] = 0.0
             if multipliers[k] < 0 and (lowest < 0 or multipliers[k] < multipliers[lowest]):
                 lowest = k
-        if not moves:
-            return
         if lowest < 0:
             break
         for k in range(lowest + 1):

@@ -75,8 +75,8 @@ class _Rows:
             seconds_left()
             limits = TOLERANCES.solver, ceiling, _STEPS_AT_ONCE
             outcome = ascend(factors, self.normals, self.levels, *limits, scratch, np.empty(len(self.levels)))
-            if outcome == INFEASIBLE:
-                return outcome
+            if outcome == INFEASIBLE or not (factors.multipliers[: factors.n_active[0]] < ceiling).all():
+                return INFEASIBLE
             if outcome == UNFINISHED:
                 self._steps_left -= _STEPS_AT_ONCE
                 continue
@@ -121,13 +121,12 @@ def _optimum(curvature: Floats, linear: Floats, rows: _Rows) -> Answer:
             pull *= _WEAKENING if turn else 1.0
             _factorise(factors, curvature, pull, rows.active(factors))
         last = x.copy()
-        restart(factors, residual(), scratch, True)
+        restart(factors, residual(), scratch)
         outcome = rows.enforce(factors, _DIVERGED * force, scratch)
         if outcome == INFEASIBLE and not turn:
             return Answer(Status.INFEASIBLE, np.empty(0), np.empty(0))
         if outcome != SOLVED:
             return NO_ANSWER
-        restart(factors, residual(), scratch, False)
         is_settled = pull * np.abs(x - last).max() <= _SETTLED * force
         terms = factors.multipliers[: factors.n_active[0]].max(initial=force)
         if is_settled and np.abs(residual()).max() <= TOLERANCES.solver * terms:
