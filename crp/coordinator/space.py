@@ -87,11 +87,14 @@ class Space:
         for area, rows in enumerate(of_areas):
             place = slice(ends[area], ends[area + 1])
             np.matmul(rows.A, self.views[area], out=A[place])
+            _clear_constant_rows(A[place], rows.A)
             b[place] = rows.b - rows.A @ self.offsets[area]
         return Rows(A, b)
 
     def from_theta(self, rows: Rows) -> Rows:
-        return Rows(rows.A @ self.basis, rows.b - rows.A @ self.origin)
+        A = rows.A @ self.basis
+        _clear_constant_rows(A, rows.A @ self._theta_per_unit)
+        return Rows(A, rows.b - rows.A @ self.origin)
 
     def balanced(self, prices: Sequence[Floats], limit_force: Floats) -> list[Floats]:
         """Prices that balance along z, completed by the equalities' multipliers to balance along all of θ."""
@@ -108,3 +111,9 @@ class Space:
 
     def _by_area(self, per_equality: Floats) -> list[Floats]:
         return np.split(per_equality, np.cumsum([len(rows.b) for rows in self._equalities])[:-1])
+
+
+def _clear_constant_rows(in_z: Floats, unrestricted: Floats) -> None:
+    """Of a row that the equalities hold constant only rounding is left, which must not pass for a constraint."""
+    before, after = (np.einsum("ij,ij->i", rows, rows) for rows in (unrestricted, in_z))
+    in_z[after <= TOLERANCES.rank**2 * before] = 0

@@ -66,7 +66,10 @@ class _Rows:
 
     def _watch(self, rows: Integers) -> None:
         self.watched = np.append(self.watched, rows)
-        self.normals = np.vstack([self.normals, self._A[rows] / self._lengths[rows, None]])
+        normals = self._A[rows]
+        # However short a row, this method could lean on it. One that is only rounding would prove anything.
+        normals[np.abs(normals).max(axis=1, initial=0) <= TOLERANCES.rounding] = 0
+        self.normals = np.vstack([self.normals, normals / self._lengths[rows, None]])
         self.levels = np.append(self.levels, self._b[rows] / self._lengths[rows])
 
     def enforce(self, factors: Factors, ceiling: float, scratch: Floats) -> int:

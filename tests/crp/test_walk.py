@@ -12,7 +12,8 @@ import mpqp
 from crp.area.area import Area
 from crp.area.grid_area import GridArea
 from crp.coordinator.area_cost import AreaCost
-from crp.messages import Query
+from crp.coordinator.space import Space
+from crp.messages import Introduction, Query, Rows
 from tests.judges.random_areas import awkward_grid
 
 
@@ -162,3 +163,14 @@ def test_a_bend_is_the_change_of_curvature():
     shared = mpqp.Problem(Q=np.eye(2), A_eq=[[1, 1]], F_eq=[[1]], ub=[1, None])
     bends = [crp.walk([shared], start=[at]).ledger.sent_by(0)[1].message.outlook.bends[0] for at in (0, 5)]
     assert bends == pytest.approx([0.5, -0.5])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_row_that_another_areas_equality_holds_constant_has_no_slope(seed):
+    turn = np.linalg.qr(np.random.default_rng(seed).normal(size=(3, 3)))[0]
+    held, none = Rows(turn[:1], np.array([70.0])), Rows.none(3)
+    space = Space([Introduction(np.arange(3), np.eye(3), each, none) for each in (held, none)], 3)
+    rows = Rows(turn[:2], np.array([70.0, 70.0]))
+    stacked = space.stacked(space.from_theta(rows), [none, rows])
+    assert stacked.A.any(axis=1).tolist() == [False, True, False, True]
+    assert stacked.b == pytest.approx([0, 70, 0, 70], abs=1e-12)

@@ -133,3 +133,8 @@ def test_no_optimum_is_reported_where_there_is_none():
     weights = conflict(A, b)
     assert weights.min() >= 0 > weights @ b
     assert weights @ A == pytest.approx(0, abs=1e-12)
+
+
+def test_a_row_of_rounding_errors_is_no_constraint():
+    found = minimise(None, np.array([-1.0]), np.array([[8.7e-17], [1.0]]), np.array([4.4e-16, 100]))
+    assert (*found.x, *found.multipliers) == pytest.approx((100, 0, 1))
