@@ -32,6 +32,7 @@ def two_ends(demand_mw=(10, 80), area=(1, 2), **line):
 @example(47)  # power can go round a loop of DC lines that no area sees
 @example(1382)  # every price is zero, and units and DC lines have no limits
 @example(763)  # the solver leaves a trace of unserved load at many buses, at a high price
+@example(5976)  # the balances hold a tie-line at exactly its rating
 @given(st.integers(0, 10**6))
 def test_the_methods_agree_with_a_model_in_cvxpy(seed):
     assert judge(seed)
