@@ -16,6 +16,8 @@ _SHIFT_FACTOR = 1.3e-7
 _STEP_PER_ENTRY = 8e-10
 #: About this share of the watched limits binds. Each that is watched takes about one step.
 _BINDING_SHARE = 0.3
+#: The share of a loop of joint dispatches that the solver may fall behind it, as it does at first.
+_PATIENCE = 0.25
 
 
 class Effort:
@@ -23,6 +25,7 @@ class Effort:
         self._buses = len(model.grid.buses)
         self._variables = len(model.injections)
         self._joint = _JOINT + _JOINT_PER_ENTRY * (self._buses + len(model.grid.branches) + self._variables)
+        self._saved = 0.0
 
     def is_worth_watching(self, watched: int, reached: int, periods: int) -> bool:
         """Whether taking on the limits that were `reached` costs less than the joint dispatch of the periods."""
@@ -31,9 +34,13 @@ class Effort:
         seconds = added * (_SHIFT_FACTOR * self._buses + self._step(_BINDING_SHARE * (watched + added)))
         return seconds < self._joint * periods
 
-    def was_worth_solving(self, steps: int, binding: float, periods: int) -> bool:
-        """Whether so many steps cost less than the joint dispatch of the periods that they settled."""
-        return steps * self._step(binding) < self._joint * periods
+    def count(self, steps: int, binding: float, settled: int) -> None:
+        """Note that so many steps of the solver settled so many periods."""
+        self._saved += self._joint * settled - steps * self._step(binding)
+
+    def is_worth_going_on(self, periods: int) -> bool:
+        """Whether what the solver has lost to joint dispatch so far is little for so many periods."""
+        return -self._saved <= _PATIENCE * self._joint * periods
 
     def _step(self, binding: float) -> float:
         return _STEP_PER_ENTRY * binding * (self._variables + 2 * binding)

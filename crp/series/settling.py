@@ -54,6 +54,7 @@ class Settler:
         """For other periods, on which the limits that are watched now will mostly do."""
         other = copy.copy(self)
         other._batch_length = self._longest_batch
+        other._effort = copy.copy(self._effort)
         other._relaxation = self._relaxation.copy()
         return other
 
@@ -63,19 +64,19 @@ class Settler:
         while start < len(rows) and not self._has_given_up:
             batch = self._programs.batch(rows[start : start + self._batch_length])
             start += len(batch)
-            waiting = self._round(batch)
+            waiting = self._round(batch, len(rows))
             if 2 * len(waiting) <= len(batch):
                 self._batch_length = min(_GROWTH * self._batch_length, self._longest_batch)
             yield
             while len(waiting) and not self._has_given_up:
-                waiting = self._round(waiting)
+                waiting = self._round(waiting, len(rows))
                 yield
         for period in rows[~self._answers.is_settled[rows]].tolist():
             self._dispatch_jointly(period)
             yield
 
-    def _round(self, batch: Batch) -> Batch:
-        """Returns the periods to solve again, now that more limits are watched."""
+    def _round(self, batch: Batch, out_of: int) -> Batch:
+        """Returns the periods to solve again, now that more limits are watched. They are some `out_of` so many."""
         watched_before = len(self._relaxation.watchlist)
         steps_before = self._relaxation.steps
         found = self._relaxation.solve(batch)
@@ -83,10 +84,12 @@ class Settler:
             self._prove_infeasible(batch.take(is_infeasible), found.take(is_infeasible))
         if (is_optimal := found.outcome == Outcome.OPTIMAL).any():
             self._prove_optimal(batch.take(is_optimal), found.take(is_optimal))
-        if len(batch) >= _LEAST_BATCH:
-            binding = np.count_nonzero(found.on_owners) / len(batch)
-            steps = self._relaxation.steps - steps_before
-            self._has_given_up |= not self._effort.was_worth_solving(steps, binding, len(batch))
+        settled = int(self._answers.is_settled[batch.periods].sum())
+        binding = np.count_nonzero(np.abs(found.on_owners) > 0) / len(batch)
+        # The steps for a lone period are those of finding the limits, which `is_worth_watching` has allowed.
+        if len(batch) > 1:
+            self._effort.count(self._relaxation.steps - steps_before, binding, settled)
+            self._has_given_up |= not self._effort.is_worth_going_on(out_of)
         # With no new limit to try, a period that is left goes to joint dispatch, which may show one.
         for period in batch.periods[~self._answers.is_settled[batch.periods]].tolist():
             if self._has_given_up or len(self._relaxation.watchlist) > watched_before:

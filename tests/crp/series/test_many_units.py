@@ -76,20 +76,19 @@ def test_the_workers_change_no_digit(monkeypatch):
         crp.dispatch_series(grid, demand_mw, workers=0)
 
 
-@pytest.mark.parametrize("verdict", ["is_worth_watching", "was_worth_solving"])
+@pytest.mark.parametrize("verdict", ["is_worth_watching", "is_worth_going_on"])
 def test_handing_over_to_joint_dispatch_changes_no_cost_or_price(monkeypatch, verdict):
     grid, demand_mw, p_max_mw = renewable_series(4, 100, 6, curved_share=0.5)
     own = crp.dispatch_series(grid, demand_mw, p_max_mw=p_max_mw, shed_price=500)
     calls, joint_dispatch = [], settling.joint_dispatch
     monkeypatch.setattr(effort.Effort, verdict, lambda *_: False)
-    monkeypatch.setattr(settling, "_LEAST_BATCH", 1)
     monkeypatch.setattr(
         settling,
         "joint_dispatch",
         lambda grid, **options: calls.append(grid) or joint_dispatch(grid, **options),
     )
     handed_over = crp.dispatch_series(grid, demand_mw, p_max_mw=p_max_mw, shed_price=500)
-    assert len(calls) >= 5
+    assert len(calls) >= 3
     for name in ("cost", "lmp", "branch_price", "congestion_rent"):
         assert getattr(handed_over, name) == pytest.approx(getattr(own, name), rel=1e-5, abs=1e-3)
     assert handed_over.shed_mw.sum(axis=1) == pytest.approx(own.shed_mw.sum(axis=1), abs=1e-3)
