@@ -187,7 +187,7 @@ def measure(name: str, make: Maker) -> list[str]:
 
 
 def figure(value: float) -> str:
-    return f"{value:,.0f}" if value >= 10 else f"{value:#.2g}"
+    return f"{value:,.0f}" if value >= 9.95 else f"{value:#.2g}"
 
 
 def table(cases: dict[str, Maker]) -> None:
