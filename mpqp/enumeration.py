@@ -171,14 +171,7 @@ def solve_continuous(
         if attempt.status == Status.INCOMPLETE:
             _warn_of_defeat(attempt.fault, likely_causes(problem, known.statement))
         counts = search.counts(attempt) if isinstance(search, SampledSearch) else None
-        return Solution(
-            problem,
-            attempt.status,
-            attempt.chart,
-            attempt.table,
-            counts,
-            _known=known if known.caller_checks else None,
-        )
+        return Solution(problem, attempt.status, attempt.chart, attempt.table, counts)
 
     try:
         attempt = policy.run()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any, ClassVar, Literal, overload
 
@@ -27,7 +27,7 @@ from mpqp.problem import Problem
 from mpqp.reduction.chart import Chart
 from mpqp.region import Region
 from mpqp.search.limits import processors
-from mpqp.search.prepared import Prepared, add_equality_duals, has_equalities, prepared
+from mpqp.search.prepared import add_equality_duals, has_equalities, prepared
 from mpqp.status import PointCounts, Status
 from mpqp.verification import Partition, Report, verify
 
@@ -93,8 +93,6 @@ class Solution:
     chart: Chart
     table: RegionTable
     points: PointCounts | None = None
-    #: The set-up of the engine that found it, unless that is the usual one.
-    _known: Prepared | None = field(default=None, kw_only=True)
     _by_active_sets: ClassVar[bool] = True
 
     @cached_property
@@ -107,7 +105,7 @@ class Solution:
         parts = self.chart, self.table
         if self.status == Status.COMPLETE or not self._by_active_sets:
             return Locator(*parts)
-        return Locator(*parts, partial(active_set_index, self.problem, *parts, self._known))
+        return Locator(*parts, partial(active_set_index, self.problem, *parts))
 
     def locate(self, theta: ArrayLike) -> Any:
         """Find the region that holds θ.
@@ -192,7 +190,7 @@ class Solution:
         array([0. , 0.5])
         """
         batch, single = self._points(theta)
-        dual = primal_and_dual(self, batch, outside)[1]
+        dual = _duals(self, batch, outside)
         return dual[0] if single else dual
 
     def cost(self, theta: ArrayLike, *, outside: Outside = "raise") -> Any:
@@ -295,7 +293,7 @@ class Solution:
 
     def __getstate__(self) -> dict[str, Any]:
         """Only the fields: what is cached holds machine code, and is rebuilt on demand."""
-        return {each.name: getattr(self, each.name) for each in fields(self) if each.name != "_known"}
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     @cached_property
     def _direct(self) -> tuple[Any, ...]:
@@ -325,18 +323,15 @@ class Solution:
         return OutsideDomain(f"theta = {batch[missed[0]]}{which} is in no region: {why}", halfspace, reason)
 
 
-def primal_and_dual(
-    solution: Solution, thetas: FloatArray, outside: Outside = "nan"
-) -> tuple[FloatArray, FloatArray]:
-    """Both from one lookup, for the rows of a C-contiguous float array."""
-    problem, table, (regions, x) = solution.problem, solution.table, solution._look_up(thetas, True, outside)
+def _duals(solution: Solution, thetas: FloatArray, outside: Outside) -> FloatArray:
+    """For the rows of a C-contiguous float array."""
+    problem, table = solution.problem, solution.table
+    regions, x = solution._look_up(thetas, True, outside)
     dual = np.zeros((len(thetas), problem.n_dual))
     with np.errstate(invalid="ignore"):
         t = np.ascontiguousarray(solution.chart.coordinates(thetas)[0])
         spread_duals(t, regions, table.active_start, table.active, table.dual, dual)
         if has_equalities(problem):
-            add_equality_duals(
-                problem, solution._known or prepared(problem), dual, x, problem.c + thetas @ problem.H.T
-            )
+            add_equality_duals(problem, prepared(problem), dual, x, problem.c + thetas @ problem.H.T)
     dual[regions < 0] = np.nan
-    return x, dual
+    return dual

@@ -16,7 +16,7 @@ from mpqp.polyhedra.table import RegionTable, owners
 from mpqp.problem import Problem
 from mpqp.reduction.chart import Chart
 from mpqp.search.numbering import Numbering
-from mpqp.search.prepared import Prepared, prepared
+from mpqp.search.prepared import prepared
 from mpqp.search.standard_form import StandardForm, lay_out
 from mpqp.search.workspace import Workspace
 from mpqp.tolerances import TOLERANCES
@@ -55,13 +55,11 @@ def _is_faster(problem: Problem, count: int, d: int) -> bool:
     return count >= _FEW and count * (d + 8) > 10 * n * n * (n + problem.n_dual)
 
 
-def active_set_index(
-    problem: Problem, chart: Chart, table: RegionTable, known: Prepared | None = None
-) -> ActiveSetIndex | None:
+def active_set_index(problem: Problem, chart: Chart, table: RegionTable) -> ActiveSetIndex | None:
     """None where screening is as fast, or where pivoting in doubles cannot be relied on."""
     if not _is_faster(problem, *table.centre.shape) or chart.distance != TOLERANCES.distance:
         return None
-    reduced = (known or prepared(problem)).reduced
+    reduced = prepared(problem).reduced
     try:
         return None if reduced.doubtful else ActiveSetIndex(lay_out(reduced, chart), table)
     except ValueError:  # the active sets are not this problem's, which `verify` reports

@@ -97,7 +97,7 @@ class SampledSearch:
         except NumericalError as error:
             return self._conclusion(Status.SAMPLED).incomplete(str(error))
         attempt = self._conclusion(status)
-        if status == Status.SAMPLED and OPEN in attempt.located and not known.caller_checks:
+        if status == Status.SAMPLED and OPEN in attempt.located:
             theta = self._thetas[np.argmax(attempt.located == OPEN)]
             return attempt.incomplete(f"no region was found at theta = {theta}")
         return attempt
@@ -143,8 +143,6 @@ class SampledSearch:
         attempt = Attempt(
             status, finder.chart, table, doubtful, thetas=self._thetas, located=queue.fates(table)
         )
-        if known.caller_checks:
-            return attempt
         steep = (steepness(table, slice(None), known.reduced.x_scale) > STEEP).any()
         unconfirmed = bool(doubted or steep or queue.beside_a_region)
         return replace(attempt, unconfirmed=unconfirmed, trusted=unchanged_regions(table, earlier))
