@@ -11,6 +11,7 @@ from crp.link_table import Links
 from crp.partition import split
 from crp.readers.case import read_case
 from crp.result import Dispatch
+from crp.scheduling import Schedule, schedule
 from crp.separate import coordinate
 from crp.series import DispatchSeries, dispatch_series
 from crp.status import Status
@@ -31,6 +32,7 @@ __all__ = [
     "InvalidGrid",
     "Links",
     "LoadMap",
+    "Schedule",
     "Status",
     "Storage",
     "Tie",
@@ -44,6 +46,7 @@ __all__ = [
     "least_cost",
     "load_map",
     "read_case",
+    "schedule",
     "split",
     "systems",
     "walk",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+import math
 import sys
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -17,6 +18,10 @@ from crp.grid import Grid
 from crp.readers.case import read_case
 from crp.report import describe_dispatch
 from crp.result import Dispatch
+from crp.scheduling import Schedule
+from crp.scheduling import files as schedule_files
+from crp.scheduling.arguments import checked_initial
+from crp.scheduling.scheduling import METHODS, checked_settings, schedule_periods
 from crp.series import DispatchSeries
 from crp.series.dispatching import dispatch_periods
 from crp.series.files import FILES, write_series
@@ -74,6 +79,9 @@ def _parser() -> argparse.ArgumentParser:
         sub.add_argument("--areas", metavar="CSV", help="columns bus and area, in place of the case's areas")
         sub.add_argument("--encoding", **ENCODING)
         sub.add_argument("--dc-lines", action="store_true", help="use a MATPOWER case's dcline table")
+        sub.add_argument(
+            "--shed-price", type=positive(float), metavar="P", help="let load go unserved at P $/MWh"
+        )
         return sub
 
     def command(action: Action, example: str) -> Any:
@@ -102,21 +110,40 @@ def _parser() -> argparse.ArgumentParser:
     add_form("--csv", action="store_true", help="print one CSV row for each method")
     add("--methods", metavar="LIST", help=f"some of {','.join(CONTENDERS)} (default: all); jed always runs")
 
-    add = on_a_case(_series, "case39 year.csv -o year --plot").add_argument
-    _add_table_options(add)
+    def on_tables(action: Action, example: str, figure: str) -> Callable[..., object]:
+        add = on_a_case(action, example).add_argument
+        _add_table_options(add)
+        add(
+            "-o",
+            "--output",
+            metavar="FOLDER",
+            help="the folder for the results' CSV files (default: only the summary)",
+        )
+        add("--plot", nargs="?", const="", metavar="FILE", help=figure)
+        return add
+
+    add = on_tables(
+        _schedule, "case39 day.csv -o day --plot", "draw the day (default: schedule.png in FOLDER)"
+    )
+    add("--method", choices=METHODS, default="crp", help="CRP (the default), or joint dispatch")
     add(
-        "-o",
-        "--output",
-        metavar="FOLDER",
-        help=f"the folder for {', '.join(FILES)} (default: only the summary)",
+        "--hours",
+        type=positive(float),
+        metavar="H",
+        help="each period's length (default: as its times show, or 1)",
     )
     add(
-        "--plot",
-        nargs="?",
-        const="",
-        metavar="FILE",
-        help="draw prices and congestion (default: series.png in FOLDER)",
+        "--initial",
+        action="append",
+        type=_unit_and_output,
+        metavar="UNIT=MW",
+        help="the output from which a unit, given by its name or row, ramps into the first period",
     )
+    add("--max-rounds", type=positive(int), metavar="N", help="stop CRP after N rounds")
+    add("--time-limit", type=positive(float), metavar="SECONDS", help="stop CRP after this long")
+
+    figure = "draw prices and congestion (default: series.png in FOLDER)"
+    add = on_tables(_series, "case39 year.csv -o year --plot", figure)
     add("--workers", type=positive(int), metavar="N", help="threads (default: one for each processor)")
     return parser
 
@@ -150,7 +177,39 @@ def _header_and_meaning(text: str) -> tuple[str, str]:
     return header.strip(), meaning
 
 
-def _read_tables(arguments: argparse.Namespace) -> tuple[Grid, Periods]:
+def _unit_and_output(text: str) -> tuple[str | int, float]:
+    name, _, output = text.rpartition("=")
+    try:
+        output_mw = float(output)
+    except ValueError:
+        output_mw = math.nan
+    if not (name.strip() and math.isfinite(output_mw)):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not UNIT=MW, such as '3=120' for the generator in row 3"
+        )
+    return int(name) if name.strip().isdecimal() else name, output_mw
+
+
+def _checked_outputs(
+    arguments: argparse.Namespace, names: Sequence[str], figure: str
+) -> tuple[Path, str | None]:
+    """The folder and the figure's path, once it is clear that neither overwrites an input."""
+    folder = Path(arguments.output or ".")
+    if folder.exists() and not folder.is_dir():
+        raise ValueError(f"{folder} is a file: -o names a folder")
+    plot = str(folder / figure) if arguments.plot == "" else arguments.plot
+    _check_suffix(plot)
+    outputs = [str(folder / name) for name in names] if arguments.output else []
+    if plot is not None:
+        outputs.append(plot)
+    files = [file_and_sheet(table)[0] for table in (arguments.table, *arguments.more_tables)]
+    for output in outputs:
+        if folder.exists() or Path(output).parent != folder:
+            check_output(output, *_inputs(arguments), *files)
+    return folder, plot
+
+
+def _read_tables(arguments: argparse.Namespace, with_hours: bool = False) -> tuple[Grid, Periods]:
     """The case and its periods, whose account is printed."""
     grid, periods = read_periods(
         _read_case(arguments),
@@ -160,6 +219,7 @@ def _read_tables(arguments: argparse.Namespace) -> tuple[Grid, Periods]:
         switch_on=arguments.switch_on,
         decimal=arguments.decimal,
         encoding=arguments.encoding,
+        with_hours=with_hours,
     )
     print(periods.account, end="\n\n", flush=True)
     return grid, periods
@@ -171,7 +231,12 @@ def _dispatch(arguments: argparse.Namespace) -> int:
     for name in options:
         if arguments.method not in _OPTIONS[name]:
             raise ValueError(f"--{name.replace('_', '-')} does not apply to --method {arguments.method}")
-    result = dispatch(_grid(arguments, pages=arguments.method == "crp"), method=arguments.method, **options)
+    result = dispatch(
+        _grid(arguments, pages=arguments.method == "crp"),
+        method=arguments.method,
+        shed_price=arguments.shed_price,
+        **options,
+    )
     print(_as_json(result.to_dict()) if arguments.json else describe_dispatch(result, full=arguments.full))
     if arguments.plot:
         _plot_dispatch(result, arguments.plot)
@@ -181,7 +246,9 @@ def _dispatch(arguments: argparse.Namespace) -> int:
 def _compare(arguments: argparse.Namespace) -> int:
     """Run CRP, joint dispatch and the baselines on a case, and print the paper's tables."""
     methods = None if arguments.methods is None else arguments.methods.lower().replace(",", " ").split()
-    comparison = compare(_grid(arguments), methods=methods, max_rounds=arguments.max_rounds)
+    comparison = compare(
+        _grid(arguments), methods=methods, max_rounds=arguments.max_rounds, shed_price=arguments.shed_price
+    )
     if arguments.csv:
         print(comparison.to_csv(), end="")
     else:
@@ -199,26 +266,46 @@ def _series(arguments: argparse.Namespace) -> int:
     An infeasible period is a finding, and is marked in the results. The exit code is 1 only if some period is
     neither optimal nor infeasible, or if none is optimal.
     """
-    folder = Path(arguments.output or ".")
-    if folder.exists() and not folder.is_dir():
-        raise ValueError(f"{folder} is a file: -o names a folder")
-    plot = str(folder / "series.png") if arguments.plot == "" else arguments.plot
-    outputs = [str(folder / name) for name in FILES if arguments.output] + [plot] * (plot is not None)
-    _check_suffix(plot)
-    files = [file_and_sheet(table)[0] for table in (arguments.table, *arguments.more_tables)]
-    for output in outputs:
-        if folder.exists() or Path(output).parent != folder:
-            check_output(output, *_inputs(arguments), *files)
+    folder, plot = _checked_outputs(arguments, FILES, "series.png")
     grid, periods = _read_tables(arguments)
-    series = dispatch_periods(grid, periods, arguments.workers, progress=None)
+    series = dispatch_periods(
+        grid, periods, arguments.workers, progress=None, shed_price=arguments.shed_price
+    )
     print(series)
     if arguments.output:
-        write_series(series, folder)
-        print(f"wrote {', '.join(FILES)} in {folder}", file=sys.stderr)
+        print(f"wrote {', '.join(write_series(series, folder))} in {folder}", file=sys.stderr)
     if plot is not None:
         _save(partial(_draw_series, series), plot)
     settled = series.feasible | (series.status == Status.INFEASIBLE.value)
     return SOLVED if settled.all() and series.feasible.any() else NOT_SOLVED
+
+
+def _schedule(arguments: argparse.Namespace) -> int:
+    """Dispatch all the periods of some tables together, with ramp limits and storage."""
+    options = {"max_rounds": arguments.max_rounds, "time_limit": arguments.time_limit}
+    for name, value in options.items():
+        if value is not None and arguments.method != "crp":
+            raise ValueError(f"--{name.replace('_', '-')} does not apply to --method {arguments.method}")
+    folder, plot = _checked_outputs(arguments, schedule_files.FILES, "schedule.png")
+    grid, periods = _read_tables(arguments, with_hours=True)
+    initial_mw = checked_initial(dict(arguments.initial or ()), grid, grid)
+    settings = checked_settings(arguments.method, options)
+    day = schedule_periods(grid, periods, arguments.hours, initial_mw, arguments.shed_price, settings)
+    print(day)
+    if arguments.output and day.cost is None:
+        print("no files were written: there is no schedule", file=sys.stderr)
+    elif arguments.output:
+        print(f"wrote {', '.join(schedule_files.write_schedule(day, folder))} in {folder}", file=sys.stderr)
+    if plot is not None:
+        _save(None if day.cost is None else partial(_draw_schedule, day), plot)
+    return SOLVED if day.status is Status.OPTIMAL else NOT_SOLVED
+
+
+def _draw_schedule(day: Schedule, ax: Any) -> None:
+    import visual
+
+    ax.figure.set_size_inches(8, 8)
+    visual.schedule(day, ax)
 
 
 def _draw_series(series: DispatchSeries, ax: Any) -> None:
@@ -273,7 +360,7 @@ def _plot_dispatch(result: Dispatch, output: str) -> None:
     import visual
 
     if _is_page(output):
-        if walked := bool(result.history and len(result.grid.ties)):
+        if walked := bool(result.history and len(result.grid.ties) + len(result.grid.link_ties)):
             visual.explore(result).save(output)
         print(
             f"wrote {output}" if walked else "no page was written: there is no walk to show", file=sys.stderr

@@ -54,7 +54,7 @@ class Inventory:
     #: Also those out of service, and those at buses that the grid does not have.
     fixed: tuple[FixedElement, ...] = ()
     bus_names: Mapping[int, str] = field(default_factory=dict)
-    #: The batteries in service that have an energy limit but are not controllable, each with that limit.
+    #: The batteries in service that have an energy limit but no store, each with that limit.
     batteries: tuple[str, ...] = ()
     #: The stores of the idle units that are batteries.
     idle_storage: Storage = field(default_factory=no_storage)

@@ -66,6 +66,8 @@ class Query:
     state: Floats
     with_outlook: bool
     price: Floats | None = None
+    #: In a long schedule, the weight of the barrier with which the area is to smooth its cost.
+    smoothing: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +124,9 @@ class Reply:
     support: Rows
     error: Error = Error(0.0)
     at_point: bool = False
+    #: In a long schedule, the barrier's weight that the area has reached. `gradient` and `curvature` are then those of
+    #: its smoothed cost at `instead`, and prove nothing.
+    smoothing: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from crp.aliases import AreaLabel
 from crp.channel.actors import Actors
-from crp.channel.links import Channel, InProcess, Transport
+from crp.channel.links import Channel, InProcess
 from crp.coordinator import Walk
 from crp.coordinator.loop import Coordinator
 from crp.coordinator.published import Published
@@ -59,6 +59,16 @@ class Settings:
     def _constants(self) -> dict[str, float]:
         return {name: value for name in ("step", "tolerance") if (value := getattr(self, name)) is not None}
 
+    @property
+    def rounds_allowed(self) -> int:
+        return self.max_rounds or _DEFAULT_MAX_ROUNDS
+
+    def channel(self, labels: Sequence[AreaLabel], builders: Sequence[Callable[[], Any]]) -> Channel:
+        """Each area is built where it is to live."""
+        if self.client is None:
+            return Channel(InProcess(labels, builders))
+        return Channel(Actors(labels, builders, self.client, self.workers, self.timeout))
+
     def run(
         self,
         labels: Sequence[AreaLabel],
@@ -71,10 +81,5 @@ class Settings:
         n_theta = limits.A.shape[1]
         start = np.zeros(n_theta) if self.start is None else point(self.start, n_theta, "start")
         rule: Rule = Robust() if self.rule == "robust" else Published(**self._constants())
-        transport: Transport = (
-            InProcess(labels, builders)
-            if self.client is None
-            else Actors(labels, builders, self.client, self.workers, self.timeout)
-        )
-        coordinator = Coordinator(Channel(transport), limits, limit_names)
-        return coordinator.run(rule, start, self.max_rounds or _DEFAULT_MAX_ROUNDS, deadline, self.progress)
+        coordinator = Coordinator(self.channel(labels, builders), limits, limit_names)
+        return coordinator.run(rule, start, self.rounds_allowed, deadline, self.progress)

@@ -60,7 +60,18 @@ def switched_on(grid: Grid, units: Sequence[int], elements: Sequence[int]) -> tu
 
 
 def switched_on_by_name(grid: Grid, wanted: Iterable[str | int]) -> Grid:
-    """Each is a name, a row, or a pandapower table and an index, such as "sgen 3"."""
+    chosen = positions_by_name(grid, wanted, "switch_on")
+    count = len(all_units(grid))
+    units = [position for position in chosen if position < count]
+    elements = [position - count for position in chosen if position >= count]
+    return switched_on(grid, units, elements)[0]
+
+
+def positions_by_name(grid: Grid, wanted: Iterable[str | int], argument: str) -> list[int]:
+    """Each is a name, a row, or a pandapower table and an index, such as "sgen 3".
+
+    The positions are in `all_units`, which the inventory's fixed elements follow.
+    """
     units = all_units(grid)
     listed = [*zip(units.element, units.row, units.name, strict=True)]
     listed += [(each.element, each.row, each.name) for each in grid._inventory.fixed]
@@ -76,10 +87,6 @@ def switched_on_by_name(grid: Grid, wanted: Iterable[str | int]) -> Grid:
         key = each.strip().casefold() if isinstance(each, str) else f"row {each}"
         found = positions.get(key, set())
         if len(found) != 1:
-            raise InvalidGrid(f"switch_on: {each!r} is the name or the row of {len(found) or 'no'} units")
+            raise InvalidGrid(f"{argument}: {each!r} is the name or the row of {len(found) or 'no'} units")
         chosen += found
-    return switched_on(
-        grid,
-        [position for position in chosen if position < len(units)],
-        [position - len(units) for position in chosen if position >= len(units)],
-    )[0]
+    return chosen

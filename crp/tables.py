@@ -8,6 +8,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -46,8 +47,10 @@ class Table:
     def __len__(self) -> int:
         return len(getattr(self, self._names()[0]))
 
-    def _names(self) -> list[str]:
-        return [column.name for column in dataclasses.fields(self)]  # type: ignore[arg-type]
+    @classmethod
+    @cache
+    def _names(cls) -> list[str]:
+        return [column.name for column in dataclasses.fields(cls)]  # type: ignore[arg-type]
 
     def take(self, rows: ArrayLike) -> Self:
         """Make a table of some rows.
@@ -62,6 +65,8 @@ class Table:
         A table of the same kind.
         """
         positions = np.arange(len(self))[np.asarray(rows)] if np.size(rows) else np.arange(0)
+        if not len(self):
+            return self
         return type(self)(**{name: getattr(self, name)[positions] for name in self._names()})
 
     @classmethod

@@ -12,6 +12,7 @@ from visual.loops import closed_loop
 from visual.pages import explore
 from visual.partitions import partition
 from visual.progress import convergence
+from visual.schedules import schedule
 from visual.series import congestion, prices
 from visual.style import paper_style
 from visual.walks import trajectory
@@ -28,5 +29,6 @@ __all__ = [
     "paper_style",
     "partition",
     "prices",
+    "schedule",
     "trajectory",
 ]

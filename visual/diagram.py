@@ -32,13 +32,15 @@ class _Link(NamedTuple):
     #: The bus in the first area and that in the second, or the number of ties.
     name: tuple[str, ...]
     binding: bool
+    is_dc: bool = False
 
 
 def network(result: crp.Dispatch, ax: Axes | None = None) -> Axes:
     """Draw each area with its generation, demand and prices, and an arrow for the flow on each tie-line.
 
     A tie is labelled with its two buses, as their own cases number them. Where there are many ties, each pair of areas
-    gets one arrow for their net flow. With over six areas, only the arrows' widths show the flows.
+    gets one arrow for their net flow. A DC line is marked DC, with what it sends. With over six areas,
+    only the arrows' widths show the flows.
 
     Parameters
     ----------
@@ -114,6 +116,8 @@ def _description(result: crp.Dispatch, index: int) -> str:
         f"makes {area.generation_mw:,.0f} MW",
         f"uses {area.demand_mw:,.0f} MW",
     ]
+    if area.shed_mw > _BINDING_MW:
+        lines[-1] = f"uses {area.demand_mw - area.shed_mw:,.0f} MW, sheds {area.shed_mw:,.0f}"
     prices = np.array([bus.lmp for bus in result.buses if bus.area == area.area and np.isfinite(bus.lmp)])
     if len(prices):
         ends = dict.fromkeys(f"{price:z.1f}".replace("-", "−") for price in (prices.min(), prices.max()))
@@ -122,21 +126,31 @@ def _description(result: crp.Dispatch, index: int) -> str:
 
 
 def _links(result: crp.Dispatch) -> dict[tuple[int, int], list[_Link]]:
-    grid, links = result.grid, defaultdict(list)
+    grid = result.grid
+    links: dict[tuple[int, int], list[_Link]] = defaultdict(list)
     area = np.unique(grid.buses.area, return_inverse=True)[1]
+
+    def add(positions: list[int], flow_mw: float, limits_mw: FloatArray, is_dc: bool) -> None:
+        start, end = area[positions].tolist()
+        binding = bool(np.abs(limits_mw - flow_mw).min() < _BINDING_MW)
+        # The numbers that the user wrote, without the leading digits that joining gave them.
+        ends = tuple(str(bus % grid._stride if grid._stride else bus) for bus in grid.buses.number[positions])
+        link = _Link(flow_mw * np.sign(end - start), ends if start < end else ends[::-1], binding, is_dc)
+        links[min(start, end), max(start, end)].append(link)
+
     limits = np.column_stack(grid.branches.flow_range_mw)
     for tie, line in zip(grid.ties, result.tie_lines, strict=True):
-        start, end = int(area[grid.from_position[tie]]), int(area[grid.to_position[tie]])
-        binding = bool(np.abs(limits[tie] - line.flow_mw).min() < _BINDING_MW)
-        # The numbers that the user wrote, without the leading digits that joining gave them.
-        ends = tuple(str(bus % grid._stride if grid._stride else bus) for bus in (line.from_bus, line.to_bus))
-        link = _Link(line.flow_mw * np.sign(end - start), ends if start < end else ends[::-1], binding)
-        links[min(start, end), max(start, end)].append(link)
-    crowded = len(grid.ties) > _MOST_TIES or len(grid.areas) > 3
+        add([grid.from_position[tie], grid.to_position[tie]], line.flow_mw, limits[tie], is_dc=False)
+    limits = np.column_stack([grid.links.min_mw, grid.links.max_mw])
+    for tie in grid.link_ties:
+        ends = [grid.link_from_position[tie], grid.link_to_position[tie]]
+        add(ends, result.links[tie].link_mw, limits[tie], is_dc=True)
+    crowded = len(grid.ties) + len(grid.link_ties) > _MOST_TIES or len(grid.areas) > 3
     for pair, parallel in links.items():
         if len(parallel) > (1 if crowded else _MOST_PARALLEL):
-            flows, _, binding_ties = zip(*parallel, strict=True)
-            links[pair] = [_Link(sum(flows), (f"{len(parallel)} ties",), any(binding_ties))]
+            flows, _, binding_ties, dc_ties = zip(*parallel, strict=True)
+            name = f"{len(parallel)} ties" + (f", {sum(dc_ties)} DC" if any(dc_ties) else "")
+            links[pair] = [_Link(sum(flows), (name,), any(binding_ties))]
     return links
 
 
@@ -174,5 +188,6 @@ def _label(ax: Axes, ends: FloatArray, link: _Link, fraction: float, size: str) 
     name = "–".join(
         link.name if abs(upright - angle) < 90 else link.name[::-1]
     )  # each bus on its area's side
-    words = f"{abs(link.flow_mw):,.1f} MW{'*' * link.binding}\n{'bus ' * (len(link.name) > 1)}{name}"
+    kind = "DC " if link.is_dc else "bus " if len(link.name) > 1 else ""
+    words = f"{abs(link.flow_mw):,.1f} MW{'*' * link.binding}\n{kind}{name}"
     ax.text(x, y, words, rotation=upright, linespacing=2.0, ha="center", va="center", fontsize=size)

@@ -158,13 +158,13 @@ def scene_of(result: crp.Dispatch, *, whole: bool, units: str, axes: Any, limits
     if not isinstance(result, crp.Dispatch):
         raise TypeError(f"result must come from crp.dispatch, but is a {type(result).__name__}")
     check_choice("units", units, ("mw", "degrees"))
-    if not len(result.grid.ties):
+    if not len(result.grid.ties) + len(result.grid.link_ties):
         raise ValueError("the grid has no tie-line between areas, so there is no boundary state to draw")
     if not result.history or result.history[0].theta is None:
         raise ValueError(
             f"this result has no walk to draw: its method is {result.method}, its status {result.status}"
         )
-    split = crp.split(result.grid)
+    split = crp.split(result.grid, shed_price=result.shed_price)
     coordinates, along = _coordinates(result.grid, split.boundary, units), _directions(result, split.boundary)
     anchor, freedom = stops(result)[-1], along.shape[1]
 
@@ -197,13 +197,17 @@ def stops(result: crp.Dispatch) -> FloatArray:
 def _coordinates(grid: crp.Grid, boundary: Boundary, units: str) -> Coordinates:
     scale = np.full(boundary.n_theta, _TYPICAL_MW)
     if units == "degrees":
+        if len(grid.link_ties):
+            raise ValueError("a DC line between areas has no angle, so this grid needs units='mw'")
         moving = boundary.radians_per_theta.any(axis=1)
         names = tuple(f"angle at bus {bus}" for bus in boundary.buses[moving])
         return Coordinates(
             names, np.degrees(boundary.radians_per_theta[moving]), np.zeros(len(names)), scale, "degrees"
         )
     ties = grid.branches.take(grid.ties)
-    unseen = np.flatnonzero(~boundary.flow_per_theta.any(axis=0))  # The angles between clusters of ties.
+    unseen = np.flatnonzero(
+        ~boundary.flow_per_theta.any(axis=0)
+    )  # Angles between clusters of ties, and DC lines.
     names = (
         *(f"flow {start}–{end}" for start, end in zip(ties.from_bus, ties.to_bus, strict=True)),
         *(boundary.names[index] for index in unseen),

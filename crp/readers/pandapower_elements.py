@@ -139,17 +139,21 @@ class NetElements:
             return self.units(bare.element[some].tolist(), bare.row[some].tolist(), bare.bus[some].tolist())
 
         buses = set(grid.buses.number.tolist())
+        faults = self.storage(grid.generators)[1]
         batteries = [
             f"storage {row} ({record['max_e_mwh']:g} MWh)"
             for row, record in self._records["storage"].items()
-            if record["in_service"] and record["bus"] in buses and np.isfinite(_number(record, "max_e_mwh"))
+            if record["in_service"]
+            and record["bus"] in buses
+            and np.isfinite(_number(record, "max_e_mwh"))
+            and (not _is_controllable("storage", record) or (record["bus"], row) in faults)
         ]
         fixed = list(self._fixed())
         idle_storage, idle_faults = self.storage(bare)
         return replace(
             idle_inventory(grid, bare, read),
             idle_storage=idle_storage,
-            storage_faults=self.storage(grid.generators)[1] | idle_faults,
+            storage_faults=faults | idle_faults,
             fixed=(*fixed, *_rest(grid, fixed)),
             bus_names={bus: name for bus, record in self._records["bus"].items() if (name := _name(record))},
             batteries=tuple(batteries),

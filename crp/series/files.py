@@ -14,7 +14,7 @@ from mpqp.textfiles.atomic import atomic_write
 from mpqp.textfiles.csv_output import header_line, number_lines, text_line
 
 #: The tables with a column for each element, by the result's attribute, and the grid's table that they follow.
-_BY_ELEMENT = {
+BY_ELEMENT = {
     "p_mw": "generators",
     "flows_mw": "branches",
     "lmp": "buses",
@@ -27,7 +27,7 @@ _BY_ELEMENT = {
     "shed_mw": "buses",
 }
 #: All that may be written.
-FILES = tuple(f"{name}.csv" for name in ("cost", *_BY_ELEMENT, "congestion_rent", "binding", "patterns"))
+FILES = tuple(f"{name}.csv" for name in ("cost", *BY_ELEMENT, "congestion_rent", "binding", "patterns"))
 _NUMBERS_AT_ONCE = 1 << 18
 
 
@@ -49,16 +49,18 @@ def write_series(series: DispatchSeries, folder: Path) -> list[str]:
 
     folder.mkdir(parents=True, exist_ok=True)
     outcomes = _outcomes(series, leads)
-    write("cost", [*labels, "status", "pattern", "cost"], _rows(outcomes, series.cost[:, None]))
-    headers = _headers(series.grid)
-    for name, kind in _BY_ELEMENT.items():
+    write("cost", [*labels, "status", "pattern", "cost"], number_rows(outcomes, series.cost[:, None]))
+    headers = column_headers(series.grid)
+    for name, kind in BY_ELEMENT.items():
         if name == "shed_mw":
             is_absent = series.shed_price is None
         else:
             is_absent = kind in ("interfaces", "links") and not headers[kind]
         if not is_absent or (folder / f"{name}.csv").exists():
-            write(name, [*labels, *headers[kind]], _rows(leads, getattr(series, name)))
-    write("congestion_rent", [*labels, "congestion_rent"], _rows(leads, series.congestion_rent[:, None]))
+            write(name, [*labels, *headers[kind]], number_rows(leads, getattr(series, name)))
+    write(
+        "congestion_rent", [*labels, "congestion_rent"], number_rows(leads, series.congestion_rent[:, None])
+    )
     binding = ((name, periods, periods / count) for name, periods in series.limit_counts())
     write("binding", ["limit", "periods", "share"], map(text_line, binding))
     listed = ((k, len(each.periods), each.share, "; ".join(each.names)) for k, each in enumerate(patterns, 1))
@@ -77,7 +79,7 @@ def _outcomes(series: DispatchSeries, leads: Sequence[bytes]) -> list[bytes]:
     ]
 
 
-def _headers(grid: Grid) -> dict[str, list[str]]:
+def column_headers(grid: Grid) -> dict[str, list[str]]:
     units = grid.generators
 
     def between(table: Branches | Links, default: str) -> list[str]:
@@ -96,7 +98,7 @@ def _headers(grid: Grid) -> dict[str, list[str]]:
     }
 
 
-def _rows(starts: Sequence[bytes], values: Floats) -> Iterable[bytes]:
+def number_rows(starts: Sequence[bytes], values: Floats) -> Iterable[bytes]:
     size = 1 + _NUMBERS_AT_ONCE // (1 + values.shape[1])
     for first in range(0, len(values), size):
         pairs = zip(

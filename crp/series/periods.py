@@ -26,9 +26,18 @@ class Periods:
     #: The columns that only name the periods.
     labels: dict[str, tuple[Any, ...]] = field(default_factory=dict)
     account: Account = field(default_factory=Account)
+    #: The periods' length, if the reader was asked for it and the labels are times. NaN if they show no one length.
+    period_hours: float | None = None
 
     def __len__(self) -> int:
         return len(self.demand_mw)
+
+    def names(self) -> tuple[Any, ...]:
+        """Each period's label, several of them joined by blanks; or else its number."""
+        columns = list(self.labels.values()) or [tuple(range(len(self)))]
+        if len(columns) == 1:
+            return columns[0]
+        return tuple(" ".join(map(str, row)) for row in zip(*columns, strict=True))
 
     def take(self, rows: Integers) -> Periods:
         return Periods(

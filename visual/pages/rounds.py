@@ -136,7 +136,10 @@ def _facts(scene: Scene, index: int) -> Facts:
             f"flow {i}–{j}: {mw:z,.2f} MW"
             for i, j, mw in zip(ties.from_bus, ties.to_bus, values, strict=False)
         ]
-        return listed + [f"and {len(values) - len(listed)} more"] * (len(values) > len(listed))
+        more = [f"and {len(values) - len(listed)} more"] * (len(values) > len(listed))
+        links = result.grid.links.take(result.grid.link_ties[:_MOST_TIES_LISTED])
+        sent = zip(links.from_bus, links.to_bus, scene.split.boundary.link_mw(theta), strict=False)
+        return listed + more + [f"DC line {i}–{j}: {mw:z,.2f} MW" for i, j, mw in sent]
 
     figures = {"best cost": each.cost, "lower bound": each.lower_bound}
     replies = [

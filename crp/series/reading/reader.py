@@ -18,6 +18,7 @@ from crp.series.reading.joining import joined
 from crp.series.reading.layouts import TableReader
 from crp.series.reading.sources import Sources, faults_of, is_table
 from crp.series.reading.table import Profile, Table
+from crp.series.reading.times import period_hours, timelines
 from crp.switching import switched_on
 from mpqp.arrays import real_array
 from mpqp.internal import warn
@@ -34,8 +35,12 @@ def read_periods(
     switch_on: bool = False,
     decimal: str | None = None,
     encoding: str | None = None,
+    with_hours: bool = False,
 ) -> tuple[Grid, Periods]:
-    """The grid, with what was switched on, and its periods. The arguments are those of `dispatch_series`."""
+    """The grid, with what was switched on, and its periods. The arguments are those of `dispatch_series`.
+
+    `with_hours` also asks for the length that the periods' labels show.
+    """
     _check_options(columns, numbers_are, switch_on)
     check_decimal(decimal)
     catalogue = Catalogue(grid, numbers_are)
@@ -70,8 +75,17 @@ def read_periods(
         notes.append(f"switched on: {some_of([catalogue.describe(target) for target in off])}")
         catalogue = Catalogue(grid, numbers_are)
     periods, totals = assembled(table, catalogue)
+    if with_hours:
+        periods = replace(periods, period_hours=_shown_hours(table))
     notes += [f"{total.header!r} agrees with the sum of its parts" for total in totals]
     return grid, replace(periods, account=_account(tables, [*notes, _range_of_demand(grid, periods)]))
+
+
+def _shown_hours(table: Table) -> float | None:
+    found = timelines(table.labels)
+    if table.count < 2 or not found or not all(timeline.is_sure for timeline in found):
+        return None
+    return period_hours(table.labels) or np.nan
 
 
 def _check_options(columns: object, numbers_are: object, switch_on: object) -> None:

@@ -2,6 +2,7 @@
 
 import os
 import time
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -29,6 +30,15 @@ def client():
         distributed.Client(cluster) as client,
     ):
         yield client
+
+
+@pytest.mark.parametrize("periods", [2, 12], ids=["regions", "smoothed"])
+def test_a_schedule_is_the_same_with_actors(client, periods):
+    grid = replace(crp.read_case("case39"), storage=crp.Storage(bus=[4], p_max_mw=100, energy_mwh=300))
+    table = {"factor": np.linspace(0.6, 1, periods)}
+    here, there = crp.schedule(grid, table), crp.schedule(grid, table, client=client)
+    assert (there.status, there.rounds) == ("optimal", here.rounds)
+    assert there.cost == pytest.approx(here.cost, rel=1e-9)
 
 
 def load_noting_the_process(name, folder):

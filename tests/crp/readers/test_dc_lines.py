@@ -90,3 +90,31 @@ def test_a_toml_file_joins_cases_by_a_dc_line(tmp_path):
         read(tmp_path, LINKED + "max_mw = 30", "s.toml")
     with pytest.raises(crp.InvalidGrid, match="link 1: area 2 has no bus 55"):
         read(tmp_path, LINKED.replace("= 5", "= 55") + "limit_mw = 30", "s.toml")
+
+
+def net_with_a_dc_line(ends, p_mw):
+    pp = pytest.importorskip("pandapower")
+    net = pytest.importorskip("pandapower.networks").case9()
+    limits = {"min_q_from_mvar": -9, "max_q_from_mvar": 9, "min_q_to_mvar": -9, "max_q_to_mvar": 9}
+    pp.create_dcline(net, *ends, p_mw, 4, 1.5, 1, 1, max_p_mw=30, index=5, **limits)
+    pp.create_poly_cost(net, 5, "dcline", 0.25)
+    return pp, net
+
+
+@pytest.mark.parametrize(("ends", "p_mw"), [((1, 4), 10), ((4, 1), 10), ((4, 1), -10), ((4, 1), 0)])
+def test_a_nets_dc_line_is_dispatched_as_by_rundcopp(ends, p_mw):
+    pp, net = net_with_a_dc_line(ends, p_mw)
+    grid = crp.read_case(net)
+    result = crp.dispatch(grid, method="jed")
+    net.dcline["loss_mw"] /= net.sn_mva  # which rundcopp takes to be per unit
+    pp.rundcopp(net)
+    assert result.cost == pytest.approx(net.res_cost, rel=1e-6)
+    assert result.link_mw[0] == pytest.approx(net.res_dcline.p_from_mw[5], abs=1e-3)
+    assert grid.links.received_mw(result.link_mw)[0] == pytest.approx(-net.res_dcline.p_to_mw[5], abs=1e-3)
+
+
+def test_a_nets_quadratic_cost_of_a_dc_line_is_refused():
+    _, net = net_with_a_dc_line((1, 4), 10)
+    net.poly_cost.loc[net.poly_cost.et == "dcline", "cp2_eur_per_mw2"] = 1
+    with pytest.raises(crp.InvalidGrid, match="dcline 5 has cp2_eur_per_mw2"):
+        crp.read_case(net)

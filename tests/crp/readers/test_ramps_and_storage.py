@@ -55,3 +55,18 @@ def test_a_battery_that_is_switched_on_brings_its_store():
     net = battery_net(in_service=False)
     assert not len(crp.read_case(net).storage)
     assert crp.read_case(net, switch_on=["storage 3"]).storage.describe(0) == "storage 3 (bus 0)"
+
+
+@pytest.mark.parametrize("method", ["crp", "jed"])
+def test_a_battery_is_scheduled_within_its_own_limits(method):
+    day = crp.schedule(crp.read_case(battery_net()), {"total": [1, 20]}, method=method)
+    np.testing.assert_allclose(day.storage_mw.ravel(), [-2, 3], atol=1e-5)
+    np.testing.assert_allclose(day.energy_mwh.ravel(), [4, 1], atol=1e-5)
+    np.testing.assert_allclose(day.p_mw, [[3, 0], [17, 0]], atol=1e-5)
+
+
+def test_a_faulty_battery_stops_only_a_schedule():
+    grid = crp.read_case(battery_net(soc_percent=150))
+    assert crp.dispatch(grid).solved
+    with pytest.raises(crp.InvalidGrid, match=r"storage 3 \(bus 0\): it cannot hold that much"):
+        crp.schedule(grid, {"total": [1, 20]})
