@@ -18,6 +18,7 @@ from crp.coordinator.space import Space
 from crp.messages import Introduction, Rows
 from crp.solvers.dense import conflict, falls_forever, minimise, nearest
 from crp.tolerances import TOLERANCES
+from mpqp.tolerances import EPSILON
 
 #: A slope that multipliers leave is charged over this multiple of the states and limits that they concern.
 REACH = 100.0
@@ -209,6 +210,8 @@ class CostModel:
         on_planes = np.split(weights[len(weights) - ends[-1] :], ends[:-1])
         parts = zip(self.areas, on_planes, on_walls, strict=True)
         prices = [planes @ area.planes.A + walls @ area.walls.A for area, planes, walls in parts]
+        # A wall is known only to the rounding of a state, which matters if a huge multiplier leans on it.
+        value -= EPSILON * reach / REACH * float(np.concatenate([on_limits, *on_walls]).sum())
         value -= self.space.leeway(prices, on_limits @ self._theta_limits.A)
         proved = bool((slope <= TOLERANCES.solver).all())
         return Bound(centre + found.x[:size], value, proved, self.balanced(Prices(prices, on_limits)))
