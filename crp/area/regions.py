@@ -25,6 +25,10 @@ _MOST_PRUNED = 40
 _UNIT = 100.0
 #: A row whose law has a smaller gradient does not depend on the state.
 _LEVEL = 1e-11
+#: A multiplier is steep if a unit step changes it by so many times the largest price.
+_STEEP = 1e3
+#: Rows that differ by less all but coincide.
+_TWINS = 1e-4
 #: A larger correction of a law only says that its equations are singular.
 _SLIGHT = 1e-4
 #: A slack that an interior point leaves on a binding constraint, and the pivots worth spending from there.
@@ -208,6 +212,14 @@ class Regions:
                 slacks * np.append(np.ones(len(y)), 1 / _UNIT), int(sloped[: len(region.b)].sum())
             )
             slacks, source = slacks[kept], source[kept]
+        signed = ~constraints.is_equality[rows]
+        at_bound = np.flatnonzero((held != 0) & (problem.lb < problem.ub))
+        owners = np.append(rows[signed], at_bound - engine.n_x)
+        multipliers = np.vstack([dual[signed], -held[at_bound, None] * gradient[at_bound]])
+        left_out = ~np.isin(owners, source)
+        twins, which = _steep_twins(multipliers[left_out], slacks, float(np.abs(problem.c).max(initial=1)))
+        slacks = np.vstack([slacks, twins])
+        source = np.append(source, owners[left_out][which])
         normals = -slacks[:, :-1] @ back
         facets = Rows(normals, slacks[:, -1] + normals @ state)
         return LocalRegion(
@@ -222,6 +234,18 @@ class Regions:
             source,
             region,
         )
+
+
+def _steep_twins(multipliers: Floats, facets: Floats, price: float) -> tuple[Floats, Integers]:
+    """Of multipliers whose rows passed for redundant, those that must bound the region all the same, and their places.
+
+    One that all but coincides with a facet may turn negative just inside it. If it is steep, it does so by far.
+    """
+    lengths = np.linalg.norm(multipliers[:, :-1], axis=1)
+    steep = np.flatnonzero(lengths > _STEEP * price)
+    rows = multipliers[steep] / lengths[steep, None]
+    is_twin = np.array([(np.abs(facets - row).max(axis=1) < _TWINS).any() for row in rows], bool)
+    return rows[is_twin], steep[is_twin]
 
 
 def _refine(

@@ -34,6 +34,10 @@ def test_the_hardest_generated_problems(seed):
     assert_proved(nearly_opposite("dense", seed))
 
 
+def test_a_steep_multiplier_stays_positive_beside_a_facet_that_is_nearly_its_own():
+    assert_proved(nearly_opposite("diagonal", 161))
+
+
 @settings(max_examples=15)
 @given(kind=st.sampled_from(KINDS), seed=st.integers(0, 2**32 - 1))
 def test_generated_problems_against_clarabel(kind, seed):
