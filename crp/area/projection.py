@@ -201,7 +201,7 @@ class Projector:
 
         `quadratic` weighs each variable's square, and None stands for the area's own quadratic terms. The penalty
         is per unit forward along each axis, and then per unit backward. If it is solved only `once`, the point may
-        violate rows that were not yet watched.
+        violate rows that were not yet watched. Programs with one `purpose` start from each other's basis.
         """
         constraints, n_x = self._constraints, self._problem.n_x
         curvature = None

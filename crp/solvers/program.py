@@ -36,6 +36,7 @@ class QuadraticProgram:
 
     @cached_property
     def row_lengths(self) -> Floats:
+        """Of a dense matrix."""
         return row_lengths(np.asarray(self.matrix))
 
 
@@ -58,7 +59,10 @@ Method = Callable[[QuadraticProgram], Answer]
 
 
 def solve(program: QuadraticProgram, methods: Iterable[Method]) -> Answer:
-    """The first optimum that passes the check, or the first claim that there is none, which the caller must prove."""
+    """The first optimum that passes the check, or the first claim that there is none, which the caller must prove.
+
+    The matrix is dense. A sparse program goes to `sparse`, whose solvers are judged by their own duality gaps.
+    """
     for method in methods:
         seconds_left()
         answer = method(program)

@@ -17,15 +17,10 @@ from crp.status import Status
 _TARGET_GAP = 1e-11
 _ACCEPTED_ERROR = 1e-8
 # Free angles put zeros on the diagonal of Clarabel's linear systems, and it factorises them without pivoting.
-# Each setting stalls now and then, but seldom on the same problem as another.
-_ATTEMPTS = (  # unit in MW, regularisation, share of the way to the boundary that a step goes
-    (100.0, 1e-8, 0.99),
-    (100.0, 1e-7, 0.9),
-    (1.0, 1e-6, 0.99),
-    (100.0, 1e-8, 0.8),
-    (1.0, 1e-7, 0.9),
-    (100.0, 1e-6, 0.8),
-)
+# The first setting stalls on PGLib's case20758_epigrids, and the second does not.
+_ATTEMPTS = ((1e-8, 0.99), (1e-7, 0.9))  # regularisation, share of the way to the boundary that a step goes
+# Clarabel sees x / _UNIT and cost / _UNIT, which leaves the prices as they are.
+_UNIT = 100.0
 # HiGHS's QP solver can cycle, or take hours on a large grid, and Ctrl-C does not reach it.
 _PIVOTS_PER_ROW = 20
 _VERTEX_SECONDS = 300.0
@@ -43,10 +38,7 @@ def solve_interior(program: QuadraticProgram, accepted_gap: float = _ACCEPTED_ER
     return answer
 
 
-def _clarabel(
-    program: QuadraticProgram, accepted_gap: float, unit: float, regularisation: float, step: float
-) -> Answer:
-    """The solver sees x / unit and cost / unit, which leaves the prices as they are."""
+def _clarabel(program: QuadraticProgram, accepted_gap: float, regularisation: float, step: float) -> Answer:
     import clarabel
 
     rows = sparse.vstack([program.matrix, sparse.eye_array(len(program.linear))], format="csr")
@@ -62,10 +54,10 @@ def _clarabel(
     settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = accepted_gap
     settings.tol_feas = settings.reduced_tol_feas = _ACCEPTED_ERROR
     found = clarabel.DefaultSolver(
-        sparse.diags_array(2.0 * unit * program.quadratic, format="csc"),
+        sparse.diags_array(2.0 * _UNIT * program.quadratic, format="csc"),
         program.linear,
         sparse.vstack([rows[equal], rows[above], -rows[below]], format="csc"),
-        np.r_[upper[equal], upper[above], -lower[below]] / unit,
+        np.r_[upper[equal], upper[above], -lower[below]] / _UNIT,
         [clarabel.ZeroConeT(len(equal)), clarabel.NonnegativeConeT(len(above) + len(below))],
         settings,
     ).solve()
@@ -77,12 +69,12 @@ def _clarabel(
     }.get(str(found.status), Status.NUMERICAL_ERROR)
     sign = np.repeat([-1.0, 1.0], [len(equal) + len(above), len(below)])
     prices = np.bincount(np.r_[equal, above, below], sign * found.z, len(lower)).astype(float)
-    x, bound = unit * np.array(found.x), unit * found.obj_val_dual
+    x, bound = _UNIT * np.array(found.x), _UNIT * found.obj_val_dual
     if status is Status.OPTIMAL:
         # The dual objective is a bound only as far as the prices explain the gradient, and a residual that is
         # small beside the data can still matter beside a large x.
         doubt = abs((2.0 * program.quadratic * x + program.linear - prices @ rows) @ x)
-        if doubt > accepted_gap * max(abs(bound), unit):
+        if doubt > accepted_gap * max(abs(bound), _UNIT):
             status = Status.NUMERICAL_ERROR
     return Answer(status, np.clip(x, program.lower, program.upper), prices[: len(program.row_lower)])
 

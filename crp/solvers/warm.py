@@ -20,7 +20,7 @@ class WarmStart:
         self._rows = 0
 
     def warm(self, program: QuadraticProgram) -> Answer:
-        """A `Method`."""
+        """A `Method`. It never claims that there is no optimum, since in a thin area rounding could decide that."""
         solver, matrix = self._solver, np.asarray(program.matrix)
         if len(matrix) > self._rows:
             solver.add_rows(matrix[self._rows :])
