@@ -145,16 +145,21 @@ class Partition:
     def look_up(
         self, thetas: FloatArray, with_x: bool, near: IntArray | None = None
     ) -> tuple[IntArray, FloatArray]:
-        """`Locator.look_up`. Without the index, each walk starts from a region `near` its point, or from any."""
-        count = len(self.table.centre)
-        if count <= _MOST_INDEXED or not self.locator.walks:
+        """`Locator.look_up`. Without the index, each walk starts from a region `near` its point, or from the first."""
+        if len(self.table.centre) <= _MOST_INDEXED or not self.locator.walks:
             return self.locator.look_up(np.ascontiguousarray(thetas), with_x)
         t, off = self.chart.coordinates(thetas)
         t = np.ascontiguousarray(t)
         margins = self.chart.margin_at(t)
         on_chart = np.abs(off).max(axis=1, initial=0.0) <= margins
-        regions = np.random.default_rng(0).integers(count, size=len(t)) if near is None else near.copy()
+        regions = np.zeros(len(t), np.int64) if near is None else near.copy()
         walk(self.packed, t, margins, EXACT * self.chart.margin, regions)
+        if near is not None:
+            # In a crack a lookup tests every region for the nearest. Any that it would accept shows that there is one.
+            cracks = np.flatnonzero(regions == UNSURE)
+            beside = near[cracks]
+            walk(self.packed, t[cracks], margins[cracks], self.chart.margin, beside)
+            regions[cracks] = beside
         regions[~on_chart] = OUTSIDE
         unsure = regions == UNSURE
         x = np.full((len(t), self.statement.n_x * with_x), np.nan)

@@ -115,3 +115,11 @@ def test_each_middle_is_as_far_from_the_other_facets_as_highs_can_get():
         )  # fmt: skip
         assert own @ np.append(t, 1) == pytest.approx(0, abs=1e-12)
         assert (others @ np.append(t, 1)).min() >= 0.99 * widest.x[-1]
+
+
+@pytest.mark.parametrize(("width", "is_covered"), [(1.5, True), (3.0, False)])
+def test_a_crack_is_a_hole_only_where_a_lookup_finds_nothing(width, is_covered):
+    solution = with_regions(every_region())
+    facet = np.flatnonzero(solution.table.beyond >= 0)[500]
+    solution.table.facets[facet, -1] -= width * solution.chart.margin
+    assert ("facets" not in faults(solution)) == is_covered
