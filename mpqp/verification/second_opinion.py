@@ -139,13 +139,15 @@ def suggested_move(moves: Moves, unit: FloatArray, whole: BoolArray, level: floa
     waiting = [Moves(Q / size, gradient / size, G, slack, E, residual)]
     if not all(np.isfinite(part).all() for part in waiting[0]):
         return None
+    # Branching moves far from x, so that its bounds say little.
+    releases = _MOST_RELEASES if len(unit) > _FEW_VARIABLES and not whole.any() else 0
     for _ in range(_MOST_NODES):
         if not waiting:
             break
         node = waiting.pop()
         move = _by_glpk(node) if whole.any() or not Q.any() else np.zeros(len(unit))
         if move is not None and Q.any():
-            move = _by_releasing_bounds(node)
+            move = _by_releasing_bounds(node, releases)
         if move is None or not moves.cost(move * unit) < level:
             continue
         distance = np.abs(move - move.round()) * whole
@@ -183,11 +185,11 @@ def _by_glpk(moves: Moves) -> FloatArray | None:
     return None if found is None else np.array(found).ravel()
 
 
-def _by_releasing_bounds(moves: Moves) -> FloatArray | None:
-    """In a large problem, a variable stays at its bound until cvxopt's multipliers show a gain in leaving."""
+def _by_releasing_bounds(moves: Moves, rounds: int) -> FloatArray | None:
+    """For so many rounds, a variable stays at its bound until cvxopt's multipliers show a gain in leaving."""
     tight = moves.G[(np.count_nonzero(moves.G, axis=1) == 1) & (np.abs(moves.slack) <= CANCELLED)]
     outward = np.sign(tight.sum(axis=0))
-    for _ in range(_MOST_RELEASES if len(outward) > _FEW_VARIABLES else 0):
+    for _ in range(rounds):
         free = outward == 0
         E = moves.E[:, free]
         found = _by_interior_points(
