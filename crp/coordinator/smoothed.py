@@ -31,10 +31,9 @@ from crp.solvers.barrier import longest_step
 from crp.status import Status, reconciled, relative_gap
 from crp.tolerances import TOLERANCES
 
-#: The barrier's next weight, as a share of the largest that any area has reached. An area may lag behind it.
-_FALL = 0.01
-#: The same for the limits on the state, as a share of their own last weight.
-_LIMITS_FALL = 0.1
+#: The barrier's next weight, as a share of the largest that any area has reached. A faster fall lets the areas'
+#: weights drift apart, and those that are ahead then cut every step short.
+_FALL = 0.1
 #: The least weight, relative to the cost. A smaller one gains nothing and costs accuracy.
 _LEAST_WEIGHT = 1e-14
 #: The limits' first slack, at least, in MW.
@@ -215,7 +214,7 @@ class _Newton:
         """The next state, and the prices that the areas' models have there."""
         A, slack, dual = self._limits.A, self._slack, self._dual
         if len(slack):
-            weight = max(weight, _LIMITS_FALL * float(slack @ dual) / len(slack))
+            weight = max(weight, _FALL * float(slack @ dual) / len(slack))
         padded = slack + self._give * dual
         stiffness = dual / padded
         on_limits = dual + (weight - dual * (self._limits.b - A @ theta)) / padded

@@ -25,7 +25,7 @@ _PROXIMAL, _ROW_GIVE = 1e-6, 1e-6
 #: Nearly dependent rows close their residuals only if they give less. That costs accuracy, so it has a limit.
 _LEAST_ROW_GIVE = 1e-12
 #: An error, relative to the size of its terms, that is as good as none.
-_FINE = 1e-13
+_FINE = 1e-12
 #: Close to the end, so many iterations without progress show that rounding has the last word. Elsewhere it takes more.
 _CLOSE, _PATIENCE, _LONG_PATIENCE = 1e-9, 3, 20
 #: Prices that have grown so far beyond the costs show that there is no schedule.
@@ -57,10 +57,10 @@ def barrier_optimum(program: StagedProgram) -> tuple[Floats, Floats]:
         seconds_left()
         if method.watch_more_rows():
             least_error = np.inf
+        has_progressed = method.error < (least_error / 2 if least_error < _CLOSE else least_error)
+        idle = 0 if has_progressed else idle + 1
         if method.error < least_error:
-            best, least_error, idle = method.answer(), method.error, 0
-        else:
-            idle += 1
+            best, least_error = method.answer(), method.error
         if least_error < _FINE or idle >= (_PATIENCE if least_error < _CLOSE else _LONG_PATIENCE):
             break
         if not method.advance():
@@ -80,7 +80,9 @@ class Barrier:
         self._size = stages.lower.size
         self._is_curved = bool(stages.quadratic.any())
         costs = np.abs(stages.linear) + _START * stages.quadratic
-        self._force = float(np.median(costs[costs > 0])) if costs.any() else 1.0
+        # The price of unserved load is no typical cost, however many buses have it.
+        usual = np.delete(costs, stages.injections.shed, axis=1)
+        self._force = float(np.median(usual[usual > 0])) if usual.any() else 1.0
         self._largest_force = max(float(costs.max(initial=0)), self._force)
         self._proximal = _PROXIMAL * self._force / _START
         self._row_give = _ROW_GIVE * _START / self._force
