@@ -36,6 +36,8 @@ _BALANCED = 0.05
 _RAMP_SHARE = 0.6
 #: An area's first multipliers, in its largest costs.
 _AMPLE = 30.0
+#: Such a share of a step should remove most of the residuals.
+_WHOLE_STEP = 0.99
 _SIGNS = np.array([[1.0], [-1.0]])
 
 
@@ -85,7 +87,7 @@ class Barrier:
         self._force = float(np.median(usual[usual > 0])) if usual.any() else 1.0
         self._largest_force = max(float(costs.max(initial=0)), self._force)
         self._proximal = _PROXIMAL * self._force / _START
-        self._row_give = _ROW_GIVE * _START / self._force
+        self._give_share = _ROW_GIVE
         #: Whole steps in a row that have left the residuals as they were.
         self._creeping_steps = 0
         self._w = self._prices = self._linear = self._curvature = np.empty(0)
@@ -179,6 +181,8 @@ class Barrier:
         """Set up Newton's equations at the iterate. False if the method cannot go on."""
         if not np.abs(self._prices).max() < _DIVERGED * self._largest_force:
             return False
+        # Prices far above the costs, as under tight ramp limits, could not be reached by steps of a fixed size.
+        self._row_give = self._give_share * _START / max(self._force, np.abs(self._prices).max())
         stiffness = self._curvature + (self._dual / self._slack).sum(axis=0) + self._proximal
         self._give = self._is_moving / stiffness
         of_variables, of_rows = np.split(self._give, [self._size])
@@ -223,6 +227,8 @@ class Barrier:
         self._dual = self._dual + step.dual_share * step.dual
         self._measure()
         is_creeping = max(before / 2, TOLERANCES.solver) < np.abs(self._residual).max() < 2 * before
-        self._creeping_steps = self._creeping_steps + 1 if is_creeping and step.primal_share == 1 else 0
+        self._creeping_steps = (
+            self._creeping_steps + 1 if is_creeping and step.primal_share > _WHOLE_STEP else 0
+        )
         if self._creeping_steps >= _PATIENCE:
-            self._row_give = max(self._row_give / 10, _LEAST_ROW_GIVE * _START / self._force)
+            self._give_share = max(self._give_share / 10, _LEAST_ROW_GIVE)

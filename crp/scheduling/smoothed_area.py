@@ -8,6 +8,7 @@ does is the cost of a feasible schedule, and a plane below the true cost, which 
 from __future__ import annotations
 
 import numpy as np
+from scipy.linalg import cho_solve
 
 import mpqp
 from crp.aliases import Floats
@@ -22,6 +23,7 @@ from crp.tolerances import TOLERANCES
 
 #: The most that the barrier's weight falls in one round, as a factor.
 _FASTEST_FALL = 0.1
+_CORRECTIONS = 2
 
 
 class SmoothedArea:
@@ -32,6 +34,8 @@ class SmoothedArea:
         self._barrier = Barrier(self._program)
         #: The barrier's weight in the last reply.
         self._weight: float | None = None
+        #: The curvature in the last reply.
+        self._root: Floats = np.empty((0, 0))
         #: For each round, the schedule at the state asked for.
         self._schedules: list[Floats] = []
         #: The watched rows' prices behind each support, by the bytes of the price that was asked for.
@@ -63,6 +67,7 @@ class SmoothedArea:
         reached = barrier.mean_product if barrier.has_inequalities else 0.0
         self._weight = max(query.smoothing or reached, _FASTEST_FALL * reached)
         slope = stages.linear - program.worth(self._spread(prices + barrier.newton(self._weight, 2).prices))
+        self._root = barrier.rows.root(stages.state)
         return Reply(
             feasible=program.violation(schedule) <= TOLERANCES.membership,
             instead=v[:, stages.state].ravel(),
@@ -70,7 +75,7 @@ class SmoothedArea:
             region=none,
             value=float(stages.cost(schedule).sum()),
             gradient=slope[:, stages.state].ravel(),
-            curvature=barrier.rows.root(stages.state),
+            curvature=self._root,
             outlook=None,
             support=support,
             at_point=True,
@@ -85,7 +90,7 @@ class SmoothedArea:
     def _support(self, price: Floats, of_watched: Floats) -> Rows:
         """A plane below the cost, from prices of the rows that nearly give it the slope `price`; or none."""
         program, stages = self._program, self._stages
-        prices = self._with_slope(price, program.spread(of_watched))
+        prices = self._with_slope(price, program.spread(self._along_newton(price, of_watched)))
         slope = stages.linear - program.worth(prices)
         own = slice(stages.state.start)
         lower, upper, in_own = stages.lower[:, own], stages.upper[:, own], slope[:, own]
@@ -100,6 +105,22 @@ class SmoothedArea:
         height += program.earnings(prices) + stages.constant.sum()
         self._supports[price.tobytes()] = prices[program.watched]
         return Rows(slope[:, stages.state].reshape(1, -1), np.array([-height]))
+
+    def _along_newton(self, price: Floats, of_watched: Floats) -> Floats:
+        """The prices as Newton's equations change them, for the tiny move of the state that gives the slope `price`.
+
+        Where the cost is steep, the rounding of the state moves the slope by much, and only this undoes it at no loss.
+        """
+        stages, rows = self._stages, self._barrier.rows
+        floor = TOLERANCES.residual * np.abs(self._root).max(initial=0) + TOLERANCES.rounding
+        factor = np.linalg.qr(np.vstack([self._root, floor * np.eye(len(price))]), mode="r"), False
+        move = np.zeros(stages.lower.shape)
+        for _ in range(_CORRECTIONS):
+            slope = stages.linear - rows.combined(of_watched).reshape(move.shape)
+            miss = slope[:, stages.state].ravel() - price
+            move[:, stages.state] = cho_solve(factor, miss, check_finite=False).reshape(len(move), -1)
+            of_watched = of_watched + rows.solve(rows.times(move.ravel()))
+        return of_watched
 
     def _with_slope(self, price: Floats, prices: Floats) -> Floats:
         """The least change of the network's prices that gives that slope. A limit's changes in proportion to itself."""

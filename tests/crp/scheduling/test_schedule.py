@@ -137,6 +137,18 @@ def test_random_days_agree_with_cvxpy(seed, is_smoothed):
         assert judge(seed, most_periods=5)[0] in ("optimal", "infeasible", "unbounded")
 
 
+@pytest.mark.parametrize("method", ["jed", "crp"])
+def test_minutes_with_tight_ramps_have_prices_far_above_the_costs(method):
+    grid = crp.read_case("case39")
+    units = replace(grid.generators, ramp_mw=0.3 * grid.generators.p_max_mw)
+    grid = replace(grid, generators=units, storage=crp.Storage(bus=[4, 39], p_max_mw=100, energy_mwh=400))
+    factors = 0.8 - 0.17 * np.cos(np.arange(12) / 2)
+    day = crp.schedule(grid, {"factor": factors}, hours=1 / 60, shed_price=1e4, method=method)
+    assert day.status == "optimal"
+    assert day.lmp.max() == pytest.approx(1e4)
+    assert np.abs(np.diff(day.p_mw, axis=0) * 60 / units.ramp_mw).max() == pytest.approx(1)
+
+
 def test_regions_give_way_to_smoothed_costs_in_one_ledger(monkeypatch):
     monkeypatch.setattr(walking, "_REGION_ROUNDS", ((100, 200, 3000, 1),))
     day = crp.schedule(with_store(), {"total": [300, 600, 700]})
