@@ -104,6 +104,12 @@ class Stages:
         """Of each period, in $."""
         return ((self.quadratic * v + self.linear) * v).sum(axis=1) + self.constant
 
+    def in_merit_order(self, v: Floats) -> Floats:
+        """The same outputs with each unit's cheapest blocks filled first, so that `cost` is that of the outputs."""
+        injections, ordered = self.injections, v.copy()
+        ordered[:, injections.blocks] = injections.in_blocks(injections.p_mw(v))
+        return ordered
+
     def _outputs(self, units: Integers) -> sparse.csr_array:
         """Those units × a stage."""
         owner = self.horizon.grid.generators.blocks.generator
