@@ -22,8 +22,6 @@ _ITERATIONS = 200
 _START = 100.0
 #: Curvature that keeps the steps finite, in typical costs per MW; and its like for the rows. Neither moves the optimum.
 _PROXIMAL, _ROW_GIVE = 1e-6, 1e-6
-#: Nearly dependent rows close their residuals only if they give less. That costs accuracy, so it has a limit.
-_LEAST_ROW_GIVE = 1e-12
 #: An error, relative to the size of its terms, that is as good as none.
 _FINE = 1e-12
 #: Close to the end, so many iterations without progress show that rounding has the last word. Elsewhere it takes more.
@@ -36,8 +34,6 @@ _BALANCED = 0.05
 _RAMP_SHARE = 0.6
 #: An area's first multipliers, in its largest costs.
 _AMPLE = 30.0
-#: Such a share of a step should remove most of the residuals.
-_WHOLE_STEP = 0.99
 _SIGNS = np.array([[1.0], [-1.0]])
 
 
@@ -87,9 +83,6 @@ class Barrier:
         self._force = float(np.median(usual[usual > 0])) if usual.any() else 1.0
         self._largest_force = max(float(costs.max(initial=0)), self._force)
         self._proximal = _PROXIMAL * self._force / _START
-        self._give_share = _ROW_GIVE
-        #: Whole steps in a row that have left the residuals as they were.
-        self._creeping_steps = 0
         self._w = self._prices = self._linear = self._curvature = np.empty(0)
         self._slack = self._dual = np.empty((2, 0))
         self._is_sided = np.empty((2, 0), dtype=bool)
@@ -182,7 +175,7 @@ class Barrier:
         if not np.abs(self._prices).max() < _DIVERGED * self._largest_force:
             return False
         # Prices far above the costs, as under tight ramp limits, could not be reached by steps of a fixed size.
-        self._row_give = self._give_share * _START / max(self._force, np.abs(self._prices).max())
+        self._row_give = _ROW_GIVE * _START / max(self._force, np.abs(self._prices).max())
         stiffness = self._curvature + (self._dual / self._slack).sum(axis=0) + self._proximal
         self._give = self._is_moving / stiffness
         of_variables, of_rows = np.split(self._give, [self._size])
@@ -220,15 +213,8 @@ class Barrier:
         return Step(d_w, d_prices, d_slack, d_dual, *((min(shares),) * 2 if self._is_curved else shares))
 
     def take(self, step: Step) -> None:
-        before = np.abs(self._residual).max()
         self._w = self._w + step.primal_share * step.w
         self._slack = self._slack + step.primal_share * step.slack
         self._prices = self._prices + step.dual_share * step.prices
         self._dual = self._dual + step.dual_share * step.dual
         self._measure()
-        is_creeping = max(before / 2, TOLERANCES.solver) < np.abs(self._residual).max() < 2 * before
-        self._creeping_steps = (
-            self._creeping_steps + 1 if is_creeping and step.primal_share > _WHOLE_STEP else 0
-        )
-        if self._creeping_steps >= _PATIENCE:
-            self._give_share = max(self._give_share / 10, _LEAST_ROW_GIVE)

@@ -56,7 +56,7 @@ def _vertex_optimum(program: JointProgram) -> tuple[Floats, Floats] | None:
 def _verified(blank: Schedule, program: JointProgram, v: Floats, of_watched: Floats) -> Schedule | None:
     """The answer as a schedule, if it is feasible and proved."""
     stages = program.stages
-    v = stages.in_merit_order(np.clip(v, stages.lower, stages.upper))
+    v = stages.as_reported(np.clip(v, stages.lower, stages.upper))
     if not program.violation(v) <= program.slack_mw:
         return None
     prices = program.spread(of_watched)

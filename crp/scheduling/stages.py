@@ -104,10 +104,14 @@ class Stages:
         """Of each period, in $."""
         return ((self.quadratic * v + self.linear) * v).sum(axis=1) + self.constant
 
-    def in_merit_order(self, v: Floats) -> Floats:
-        """The same outputs with each unit's cheapest blocks filled first, so that `cost` is that of the outputs."""
+    def as_reported(self, v: Floats) -> Floats:
+        """With each unit's cheapest blocks filled first, and no rounding error as unserved load.
+
+        `cost` is then that of the numbers which the user sees.
+        """
         injections, ordered = self.injections, v.copy()
         ordered[:, injections.blocks] = injections.in_blocks(injections.p_mw(v))
+        ordered[:, injections.shed] = injections.shed_mw(v)[:, injections.shed_position]
         return ordered
 
     def _outputs(self, units: Integers) -> sparse.csr_array:

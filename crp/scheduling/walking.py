@@ -143,7 +143,7 @@ def _assembled(result: Schedule, program: JointProgram, boundary: Boundary, walk
     """The areas' schedules as one, checked against the whole grid's equations and the bound."""
     assert walk.theta is not None
     theta = walk.theta.reshape(len(result.hours), boundary.n_theta)
-    v = program.stages.in_merit_order(_gathered(program, walk, boundary.link_mw(theta)))
+    v = program.stages.as_reported(_gathered(program, walk, boundary.link_mw(theta)))
     failed = replace(result, status=Status.NUMERICAL_ERROR, lower_bound=None)
     if not (violation := program.violation(v)) <= TOLERANCES.violation:
         return replace(
