@@ -56,12 +56,12 @@ def _vertex_optimum(program: JointProgram) -> tuple[Floats, Floats] | None:
 def _verified(blank: Schedule, program: JointProgram, v: Floats, of_watched: Floats) -> Schedule | None:
     """The answer as a schedule, if it is feasible and proved."""
     stages = program.stages
-    v = stages.as_reported(np.clip(v, stages.lower, stages.upper))
+    v, saving = stages.as_reported(np.clip(v, stages.lower, stages.upper))
     if not program.violation(v) <= program.slack_mw:
         return None
     prices = program.spread(of_watched)
     cost = float(stages.cost(v).sum())
-    lower_bound = reconciled(program.bound(prices), cost)
+    lower_bound = reconciled(program.bound(prices) - saving, cost)
     if lower_bound is None or not cost - lower_bound <= _OPTIMALITY * max(abs(cost), 1.0):
         return None
     result = with_stages(replace(blank, status=Status.OPTIMAL, lower_bound=lower_bound), program, v)

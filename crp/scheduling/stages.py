@@ -104,15 +104,16 @@ class Stages:
         """Of each period, in $."""
         return ((self.quadratic * v + self.linear) * v).sum(axis=1) + self.constant
 
-    def as_reported(self, v: Floats) -> Floats:
+    def as_reported(self, v: Floats) -> tuple[Floats, float]:
         """With each unit's cheapest blocks filled first, and no rounding error as unserved load.
 
-        `cost` is then that of the numbers which the user sees.
+        `cost` is then that of the numbers which the user sees. Also returns what that saved, by which a lower bound
+        is lowered too, since the rounding may have taken the cost below it.
         """
         injections, ordered = self.injections, v.copy()
         ordered[:, injections.blocks] = injections.in_blocks(injections.p_mw(v))
         ordered[:, injections.shed] = injections.shed_mw(v)[:, injections.shed_position]
-        return ordered
+        return ordered, max(float((self.cost(v) - self.cost(ordered)).sum()), 0.0)
 
     def _outputs(self, units: Integers) -> sparse.csr_array:
         """Those units × a stage."""

@@ -143,14 +143,14 @@ def _assembled(result: Schedule, program: JointProgram, boundary: Boundary, walk
     """The areas' schedules as one, checked against the whole grid's equations and the bound."""
     assert walk.theta is not None
     theta = walk.theta.reshape(len(result.hours), boundary.n_theta)
-    v = program.stages.as_reported(_gathered(program, walk, boundary.link_mw(theta)))
+    v, saving = program.stages.as_reported(_gathered(program, walk, boundary.link_mw(theta)))
     failed = replace(result, status=Status.NUMERICAL_ERROR, lower_bound=None)
     if not (violation := program.violation(v)) <= TOLERANCES.violation:
         return replace(
             failed, message=f"the areas' schedules miss a balance or a limit by {violation:.3g} MW"
         )
     cost = float(program.stages.cost(v).sum())
-    lower_bound = None if walk.lower_bound is None else reconciled(walk.lower_bound, cost)
+    lower_bound = None if walk.lower_bound is None else reconciled(walk.lower_bound - saving, cost)
     if lower_bound is None and walk.lower_bound is not None:
         return replace(failed, message="the schedules cost less than the lower bound")
     result = with_stages(replace(result, theta=theta, lower_bound=lower_bound), program, v)

@@ -137,6 +137,10 @@ def test_random_days_agree_with_cvxpy(seed, is_smoothed):
         assert judge(seed, most_periods=5)[0] in ("optimal", "infeasible", "unbounded")
 
 
+def test_rounding_the_unserved_load_does_not_contradict_the_bound():
+    assert judge(4107, most_periods=24)[0] == "optimal"
+
+
 @pytest.mark.parametrize("method", ["jed", "crp"])
 def test_minutes_with_tight_ramps_have_prices_far_above_the_costs(method):
     grid = crp.read_case("case39")
