@@ -69,6 +69,8 @@ def walked_schedule(blank: Schedule, program: JointProgram, settings: Settings) 
     has_failed = walk.status not in (Status.OPTIMAL, Status.ROUND_LIMIT, Status.TIME_LIMIT, Status.AREA_LOST)
     if has_failed and (explained := diagnosed(result, horizon)) is not result:
         return explained
+    if has_failed:
+        result = replace(result, message=f'{result.message}: try method="jed" (--method jed)')
     return _assembled(result, program, shares.boundary, walk) if walk.outcomes else result
 
 
