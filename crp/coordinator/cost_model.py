@@ -144,6 +144,10 @@ class CostModel:
         doubt = sum(piece.doubt(state) for piece, state in states)
         if doubt > TOLERANCES.gap / 10 * max(abs(cost), 1.0):
             cost += doubt
+        # Nor for a tiny error in a facet with a huge multiplier, where the areas' planes show that it does.
+        shortfall = self.floor(z) - cost
+        if shortfall > TOLERANCES.aim * max(abs(cost), 1.0):
+            cost += min(shortfall, TOLERANCES.solver * float(found.multipliers.sum()))
         pressure = found.multipliers[len(self.limits.b) :]
         shares = np.split(pressure, np.cumsum([len(piece.region.b) for piece in pieces])[:-1])
         prices = [p.gradient(u) + share @ p.region.A for (p, u), share in zip(states, shares, strict=True)]

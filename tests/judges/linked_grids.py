@@ -91,7 +91,8 @@ def in_cvxpy(grid, shed_price, demand_mw=None):
 
     def within(values, least, most):
         low, high = np.flatnonzero(np.isfinite(least)), np.flatnonzero(np.isfinite(most))
-        return [values[low] >= least[low], values[high] <= most[high]]
+        rules = [values[low] >= least[low]] if len(low) else []
+        return rules + ([values[high] <= most[high]] if len(high) else [])
 
     p, angle = cp.Variable(len(units)), cp.Variable(len(buses))
     supply, cost = at(units.bus) @ p, units.linear @ p + units.constant.sum()
